@@ -1,0 +1,1 @@
+"""Quotes in: files, Yahoo, Treasury curves, dividends and exchange hours."""

@@ -1,0 +1,1 @@
+"""Desk work on whole chains and curves."""

@@ -1,0 +1,1 @@
+"""Pricing methods, one module or folder each."""

@@ -1,0 +1,1 @@
+"""Options and bonds, singly and as tables."""

@@ -1,0 +1,1 @@
+"""What prices depend on: underlyings, dividends, curves and short-rate models."""

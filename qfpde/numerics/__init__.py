@@ -1,0 +1,1 @@
+"""Array kernels: vector lanes, tridiagonal and obstacle solvers, matrix exponentials."""

@@ -1,0 +1,1 @@
+"""Grids, operators, boundary conditions and solvers for one-dimensional diffusions."""
