@@ -1,0 +1,87 @@
+"""Traces the exercise region through time, on one fine grid that is wide enough to hold it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from qfpde._arrays import Floats
+from qfpde.engines._problem import OptionProblem
+from qfpde.engines._regions import region_at_date, region_in_contact
+from qfpde.engines._results import Boundary
+from qfpde.engines._timeline import Records, timeline
+from qfpde.engines.finite_difference import _steps as field
+from qfpde.engines.finite_difference._grid import GRID, NEVER, choose_grids
+from qfpde.engines.finite_difference._march import allocate, march
+from qfpde.engines.finite_difference._readings import CONTACT
+from qfpde.engines.finite_difference._refinement import READING
+from qfpde.models._curves import integral, knots, values_before
+
+_CELL_SPLIT = 4
+_MOST_VALUES = 2e7
+# The region is sought no deeper in the money than this ratio of spot and strike.
+_DEEPEST = 1e-3
+
+
+def exercise_region(problem: OptionProblem, tolerance: float) -> Boundary:
+    contracts, events = timeline(replace(problem, spot=problem.strike).as_batch())
+    grids = np.empty(1, GRID)
+    choose_grids(contracts, events, np.array([tolerance * 1e-3]), grids)
+    level = _widen(grids, problem, 5 if tolerance > 1e-7 else 6)
+    grid = grids[0]
+    cells, count = int(grid["cells"]) << level, int(grid["steps"]) << level
+
+    space, surface = allocate(cells, count), np.empty((2 * count, cells + 1))
+    march(contracts, events, grids, np.arange(1), level, space, np.empty((1, READING)), surface)
+    steps = space.steps[:, :, 0]
+    nodes = (np.arange(cells + 1) - (int(grid["spot_node"]) << level)) * grid["cell"] / 2**level
+
+    regions: dict[float, tuple[float, float]] = {}
+    later = problem.expiry
+    for step, gain, values in zip(steps, surface[::2], surface[1::2], strict=True):
+        drops = step[field.CASH] > 0 or step[field.KEPT] < 1
+        if step[field.EXERCISABLE] or (drops and problem.american and problem.call):
+            regions[later] = region_at_date(nodes + step[field.FRAME_AT_EVENT], gain)
+        elif drops and problem.american:
+            regions[later] = (math.nan, math.nan)
+        later = float(step[field.TIME])
+        if problem.american and grid["boundaries"] == NEVER:
+            regions[later] = (math.nan, math.nan)
+        elif problem.american:
+            log_x = nodes + step[field.FRAME]
+            premium = np.where(log_x < 0, values - (1 - np.exp(log_x)) - CONTACT, 1.0)
+            regions[later] = region_in_contact(log_x, premium)
+    if problem.exercise_times[:1] == (0.0,):
+        log_x = nodes + steps[-1, field.FRAME]
+        regions[0.0] = region_at_date(log_x, 1 - np.exp(log_x) - surface[-1])
+
+    times = sorted(regions)
+    low, high = np.array([regions[time] for time in times]).T
+    lower, upper = (-high, -low) if problem.call else (low, high)
+    return Boundary(np.array(times), problem.strike * np.exp(lower), problem.strike * np.exp(upper))
+
+
+def _widen(grids: Records, problem: OptionProblem, level: int) -> int:
+    """Stretch the grid over wherever exercise can pay, and return the finest level that fits."""
+    grid = grids[0]
+    times = np.concatenate([knots(problem.rate), knots(problem.dividend_yield), [problem.expiry]])
+    rate, income = values_before(problem.rate, times), values_before(problem.dividend_yield, times)
+    rate, income = (income, rate) if problem.call else (rate, income)
+    turns: Floats = rate[rate * income > 0] / income[rate * income > 0]
+    deepest = 0.02 if problem.drops else 1.0
+    depth = -math.log(max(min(turns.min(initial=1.0), deepest), _DEEPEST))
+    carry = integral(problem.rate, times) - integral(problem.dividend_yield, times)
+    kept = math.prod(max(drop.kept - drop.cash / problem.strike, 0.25) for drop in problem.drops)
+    travel = float(np.abs(carry).max()) - math.log(kept)
+    spread = 5 * grid["volatility"] * math.sqrt(problem.expiry)
+    if math.isfinite(grid["thinnest_layer"]) and not problem.drops:
+        depth = travel = spread = 0.0  # The grid stands still, and already holds the boundary.
+
+    below = max(grid["spot_node"] * grid["cell"], spread) + depth + travel
+    above = (grid["cells"] - grid["spot_node"]) * grid["cell"] + travel
+    cell = max(grid["cell"] / _CELL_SPLIT, (below + above) / 1024)
+    grid["cell"], grid["spot_node"] = cell, math.ceil(below / cell)
+    grid["cells"] = grid["spot_node"] + math.ceil(above / cell)
+    while level > 0 and int(grid["cells"]) * int(grid["steps"]) * 4**level > _MOST_VALUES:
+        level -= 1
+    return level

@@ -1,0 +1,88 @@
+"""Reads a price and its derivatives off one lane of the grid."""
+
+import math
+from typing import Any
+
+from qfpde._arrays import Floats
+from qfpde.engines.finite_difference._refinement import (
+    DELTA,
+    EXERCISED,
+    FIRST_PROBE,
+    GAMMA,
+    PRICE,
+    PROBES,
+    THETA,
+)
+from qfpde.engines.finite_difference._symmetry import coefficients
+from qfpde.numerics._jit import lean
+
+CONTACT = 4e-16
+_ROUNDING = 1e-14
+# Twelve times the weights on five nodes for h u′ and h² u″ at the first, second and middle one.
+_SLOPE = ((-25, 48, -36, 16, -3), (-3, -10, 18, -6, 1), (1, -8, 0, 8, -1))
+_CURVATURE = ((35, -104, 114, -56, 11), (11, -20, 6, 4, -1), (-1, 16, -30, 16, -1))
+
+
+@lean
+def read_lane(
+    contract: Any,
+    today: Any,
+    u: Floats,
+    x: Floats,
+    node: int,
+    stride: int,
+    frame: float,
+    out: Floats,
+) -> None:
+    """Fill a reading from the values `u` at `frame`·`x`, with probes `stride` nodes apart."""
+    spot = contract.spot
+    unit = spot if contract.call else contract.strike
+    for k, probe in enumerate(PROBES):
+        out[FIRST_PROBE + k] = unit * u[node + probe * stride]
+
+    out[EXERCISED] = frame > 0 and _in_contact(u, x, node, frame)
+    if out[EXERCISED]:
+        sign = 1.0 if contract.call else -1.0
+        out[PRICE], out[DELTA] = sign * (spot - contract.strike), sign
+        out[GAMMA] = out[THETA] = 0.0
+        return
+
+    value = u[node]
+    slope, convexity = _derivatives(u, x, node, frame)
+    rate, income, variance_rate = coefficients(contract, today)
+    out[PRICE] = unit * value
+    out[DELTA] = value - slope if contract.call else slope * unit / spot
+    out[GAMMA] = convexity * unit / spot**2
+    out[THETA] = unit * (rate * value - (rate - income) * slope - variance_rate / 2 * convexity)
+
+
+@lean
+def _derivatives(u: Floats, x: Floats, node: int, frame: float) -> tuple[float, float]:
+    """x u′ and x² u″. The latter jumps at the exercise boundary, so keep to this side of it."""
+    free_below = free_above = 2
+    if frame > 0:
+        for distance in (2, 1):
+            if _in_contact(u, x, node - distance, frame):
+                free_below = distance - 1
+            if _in_contact(u, x, node + distance, frame):
+                free_above = distance - 1
+    side = 1 if free_below <= free_above else -1
+    back = min(free_below, free_above)
+
+    # The part linear in x is taken out first, since it can dwarf the rest.
+    secant = (u[node + side] - u[node]) / (x[node + side] - 1)
+    first = second = 0.0
+    for k in range(5):
+        i = node + side * (k - back)
+        rest = u[i] - u[node] - secant * (x[i] - 1)
+        first += side * _SLOPE[back][k] * rest / 12
+        second += _CURVATURE[back][k] * rest / 12
+    if abs(second) < _ROUNDING * abs(u[node]):
+        return secant, 0.0
+    cell = math.log(x[node + 1])
+    return secant + first / cell, second / cell**2 - first / cell
+
+
+@lean
+def _in_contact(u: Floats, x: Floats, i: int, frame: float) -> bool:
+    return bool(u[i] <= 1 - frame * x[i] + CONTACT and frame * x[i] < 1)

@@ -1,0 +1,42 @@
+"""Every contract as a put.
+
+With x = S/K and values in units of K, a put pays (1 - x)⁺. So does a call, with x = K/S, values in
+units of S, and the rate and yield exchanged. Calls and puts therefore share one kernel, exercise
+always lies towards low x, and no value grows with the grid.
+"""
+
+import math
+from typing import Any
+
+from qfpde.numerics._jit import lean
+
+# The frame follows a dividend only so far, since one may take the whole spot.
+_LEAST_KEPT = 0.25
+
+
+@lean
+def moneyness(contract: Any) -> float:
+    ratio: float = contract.spot / contract.strike
+    return 1 / ratio if contract.call else ratio
+
+
+@lean
+def coefficients(contract: Any, event: Any) -> tuple[float, float, float]:
+    """The put's interest rate, yield and variance rate, up to `event`."""
+    rate = contract.rate + event.rate
+    income = contract.dividend_yield + event.dividend_yield
+    variance = (contract.volatility + event.volatility) ** 2
+    return (income, rate, variance) if contract.call else (rate, income, variance)
+
+
+@lean
+def has_drop(event: Any) -> bool:
+    return bool(event.cash > 0 or event.kept < 1)
+
+
+@lean
+def log_drop(contract: Any, event: Any, log_x: float, least_kept: float = _LEAST_KEPT) -> float:
+    """The change in ln x when the spot goes ex-dividend from `log_x`."""
+    side = -1.0 if contract.call else 1.0
+    kept = event.kept - event.cash / contract.strike * math.exp(-side * log_x)
+    return side * math.log(max(kept, least_kept * event.kept))

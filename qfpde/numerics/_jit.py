@@ -1,0 +1,90 @@
+"""The one way in which qfpde compiles a function."""
+
+import functools
+import sys
+import threading
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Fused multiply-add and nothing else: the other fast-math flags would let NaN vanish.
+_OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+_NO_ENTRY = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_PACKAGE = __name__.partition(".")[0]
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` on first use, cache the result on disk, and run it without the GIL."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    if not numba.config.DISABLE_JIT:
+        _enable_cache(compiled, function.__module__)
+    return cast(_Function, compiled)
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a function that only kernels call.
+
+    It has no Python entry point, which compiles faster, and is cached as part of its callers.
+    """
+    return cast(_Function, numba.njit(**_OPTIONS, **_NO_ENTRY)(function))
+
+
+def lean(function: _Function) -> _Function:
+    """Like `inner`, for a function that makes no array, and so need not count references."""
+    return cast(_Function, numba.njit(**_OPTIONS, **_NO_ENTRY, _nrt=False)(function))
+
+
+def _enable_cache(compiled: Any, module: str) -> None:
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # Nowhere to write: each process compiles for itself.
+        return
+    # Numba watches only the kernel's own file, so an edit to a callee would leave stale code.
+    index = compiled._cache._cache_file
+    index._source_stamp = (index._source_stamp, _source_digest(module))
+
+
+@functools.cache
+def _source_digest(module: str) -> int:
+    """A checksum of a module and of every module of ours that it takes a name from."""
+    found = {module}
+    pending = [module]
+    while pending:
+        for value in list(vars(sys.modules[pending.pop()]).values()):
+            source = _home(value)
+            if source.startswith(f"{_PACKAGE}.") and source not in found:
+                found.add(source)
+                pending.append(source)
+    files = (Path(sys.modules[name].__file__ or "") for name in sorted(found))
+    return zlib.crc32(b"".join(file.read_bytes() for file in files if file.is_file()))
+
+
+def _home(value: object) -> str:
+    if isinstance(value, ModuleType):
+        return value.__name__
+    return str(getattr(value, "__module__", ""))
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Tells a user at a terminal, once, why the first run pauses."""
+
+    def __init__(self) -> None:
+        self._once = threading.Lock()
+
+    def on_start(self, started: Any) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith(f"{_PACKAGE}.")
+        if ours and sys.stderr and sys.stderr.isatty() and self._once.acquire(blocking=False):
+            print("qfpde: compiling for this machine; later runs start at once", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
