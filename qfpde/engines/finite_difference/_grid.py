@@ -31,10 +31,8 @@ GRID = np.dtype(
     ]
 )
 
-import os
-
-_CELLS_PER_DEVIATION = float(os.environ.get("CPD", 2.5))
-_STEP_DENSITY = float(os.environ.get("SD", 5))
+_CELLS_PER_DEVIATION = 2.5
+_STEP_DENSITY = 5.0
 _WIDEST_CELL = 0.3
 _MARGIN_CELLS = 3
 _MOST_CELLS = 4096
@@ -47,6 +45,7 @@ class _Survey(NamedTuple):
     """What a contract's life holds, in the terms of its put."""
 
     variance: float
+    first_variance: float  # up to the first date with a choice to exercise
     interest: float
     drift: float  # the integral of interest less yield, where positive and exercise pays
     layer: float  # the least σ²/2(r - q) there: the depth of the layer beside the boundary
@@ -70,6 +69,8 @@ def choose_grids(contracts: Records, events: Records, tolerance: Floats, grids: 
         still = survey.drift > 1.5 * deviation and survey.layer > allowed
         grid.thinnest_layer = 0.5 * survey.layer if still else math.inf
         scale = min(deviation, 1.5 * survey.layer) if still else deviation
+        # The kink left by a chance to exercise soon must have spread over a few cells by today.
+        scale = min(scale, max(4 * math.sqrt(survey.first_variance), scale / 16))
         below, above = _reach(contract, events, grid, survey, min(allowed, 0.01))
         cell = max(min(scale / _CELLS_PER_DEVIATION, _WIDEST_CELL), (below + above) / _MOST_CELLS)
         cells_below = max(math.ceil(below / cell), _MARGIN_CELLS)
@@ -102,7 +103,7 @@ def _rounded_up(cells: int) -> int:
 @lean
 def _survey(contract: Any, events: Records) -> _Survey:
     variance = interest = drift = start = 0.0
-    layer = least_cash = math.inf
+    layer = least_cash = first_variance = math.inf
     lowest_turn = 1.0
     pays = borrows = negative = False
     index = contract.first_event
@@ -124,6 +125,9 @@ def _survey(contract: Any, events: Records) -> _Survey:
                 layer = min(layer, variance_rate / (2 * (rate - income)))
         if event.cash > 0 and event.time <= contract.expiry:
             least_cash = min(least_cash, event.cash / contract.strike)
+        choice = event.exercisable or (contract.american and contract.call and has_drop(event))
+        if choice and event.time > 0:
+            first_variance = min(first_variance, variance)
         start = event.time
         index += 1
 
@@ -131,7 +135,17 @@ def _survey(contract: Any, events: Records) -> _Survey:
     # With a negative yield the gain from exercise grows with x, so the region can float free of 0.
     floating = negative or (borrows and not steady)
     boundaries = NEVER if not pays else TWO_BOUNDARIES if floating else ONE_BOUNDARY
-    return _Survey(variance, interest, drift, layer, least_cash, lowest_turn, boundaries, steady)
+    return _Survey(
+        variance,
+        first_variance,
+        interest,
+        drift,
+        layer,
+        least_cash,
+        lowest_turn,
+        boundaries,
+        steady,
+    )
 
 
 @lean

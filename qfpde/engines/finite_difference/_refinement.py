@@ -12,7 +12,7 @@ import numpy as np
 
 from qfpde._arrays import Bools, Floats, Ints
 from qfpde.engines._results import Prices
-from qfpde.numerics._jit import kernel, lean
+from qfpde.numerics._jit import kernel
 
 # A reading of one grid: values in money, and 1 for EXERCISED if the holder exercises at once.
 # The probes lie two and one coarsest cells to one side of the spot, then one and two to the other.
@@ -23,11 +23,14 @@ READING = FIRST_PROBE + len(PROBES)
 # The share of the tolerance that cutting off the domain may use.
 TRUNCATION_SHARE = 0.05
 
-_PROBE_WEIGHTS = (0.3, 0.6, 0.6, 0.3)
-_SAFETY = 0.6
+_WATCHED = ((PRICE, 1.0), *((FIRST_PROBE + k, 0.6 / abs(at)) for k, at in enumerate(PROBES)))
+# Errors at an exercise boundary are not quite regular, so extrapolation is trusted only so far:
+# the estimate is this multiple of its change, and at least this share of the last grid's change.
+_SAFETY = 1.5
+_LEAST_SHARE = 0.3
 _FIRST_CHECK = 2
 # On the exercise boundary itself gamma has no limit, so Greeks get only so many more levels.
-_EXTRA_LEVELS = 2
+_EXTRA_LEVELS = 3
 _RATE_BUMP = 1e-5
 _VOLATILITY_BUMP = 2e-4
 
@@ -64,13 +67,13 @@ def refine(solver: Solver, tolerance: Floats, greeks: bool) -> Prices:
         done = _settle_prices(
             coarse, middle, fine, rows, final, allowed, prices.price, prices.error
         )
-        if greeks:
+        if greeks and done.any():
             priced = rows[done]
             last_level[priced] = np.minimum(last_level[priced], level + _EXTRA_LEVELS)
-            done &= final | _greeks_settled(coarse, middle, fine, solver, rows, tolerance[rows])
-            if done.any():
-                found = _greeks(solver, rows[done], level, middle[done], fine[done])
-                prices.greeks[rows[done]] = found
+            prices.greeks[priced], settled = _settle_greeks(
+                solver, priced, level, middle[done], fine[done], tolerance[priced]
+            )
+            done[done] = settled | final[done]
         if done.all():
             break
         rows, coarse, middle = rows[~done], middle[~done], fine[~done]
@@ -93,12 +96,15 @@ def _settle_prices(
     for k, row in enumerate(rows):
         if not math.isnan(price[row]):
             continue
-        change = _change(coarse[k], middle[k], fine[k], PRICE)
-        for probe, weight in enumerate(_PROBE_WEIGHTS):
-            change = max(
-                change, weight * _change(coarse[k], middle[k], fine[k], FIRST_PROBE + probe)
+        estimate = 0.0
+        for column, weight in _WATCHED:
+            last, before = (
+                fine[k, column] - middle[k, column],
+                middle[k, column] - coarse[k, column],
             )
-        estimate = _SAFETY * change + TRUNCATION_SHARE * allowed[row]
+            change = max(_SAFETY * abs(4 * last - before) / 3, _LEAST_SHARE * abs(last))
+            estimate = max(estimate, weight * change)
+        estimate += TRUNCATION_SHARE * allowed[row]
         done[k] = estimate <= allowed[row] or final[k]
         if done[k]:
             correction = 0.0 if fine[k, EXERCISED] else (fine[k, PRICE] - middle[k, PRICE]) / 3
@@ -106,40 +112,30 @@ def _settle_prices(
     return done
 
 
-@lean
-def _change(coarse: Floats, middle: Floats, fine: Floats, column: int) -> float:
-    """How far the extrapolation (4 fine - middle)/3 has moved from the one before."""
-    return float(abs(4 * fine[column] - 5 * middle[column] + coarse[column]) / 3)
+def _settle_greeks(
+    solver: Solver, rows: Ints, level: int, middle: Floats, fine: Floats, tolerance: Floats
+) -> tuple[Floats, Bools]:
+    """The Greeks from the last two grids, and whether those agree well enough.
 
-
-def _greeks_settled(
-    coarse: Floats, middle: Floats, fine: Floats, solver: Solver, rows: Ints, tolerance: Floats
-) -> Bools:
-    delta, gamma, theta = (np.abs(4 * fine - 5 * middle + coarse)[:, DELTA : THETA + 1] / 3).T
-    spot = solver.spot[rows]
-    deviation = solver.volatility[rows] * np.sqrt(solver.expiry[rows])
-    # A derivative converges more slowly than the price, so it is asked for the square root.
-    scale = np.sqrt(tolerance / 1e-5)
-    settled: Bools = (
-        (delta <= 4e-4 * scale)
-        & (gamma * spot * deviation <= 3e-3 * scale)
-        & (theta <= (2e-4 * spot + 4e-3 * np.abs(fine[:, THETA])) * scale)
-    )
-    return settled
-
-
-def _greeks(solver: Solver, rows: Ints, level: int, middle: Floats, fine: Floats) -> Floats:
-    """Vega and rho come from small bumps on the same two grids, so that grid errors cancel."""
-    bump = _VOLATILITY_BUMP * solver.volatility[rows]
+    Vega and rho come from small bumps on the same grids, so that the grids' errors cancel.
+    """
+    spot, volatility = solver.spot[rows], solver.volatility[rows]
+    bump = _VOLATILITY_BUMP * volatility
 
     def on_grid(reading: Floats, its_level: int) -> Floats:
         vega = solver.solve(rows, its_level, volatility_shift=bump)[:, PRICE] - reading[:, PRICE]
         rho = solver.solve(rows, its_level, rate_shift=_RATE_BUMP)[:, PRICE] - reading[:, PRICE]
         return np.column_stack([reading[:, DELTA : THETA + 1], vega / bump, rho / _RATE_BUMP])
 
-    rough, found = on_grid(middle, level - 1), on_grid(fine, level)
+    found = on_grid(fine, level)
+    change = found - on_grid(middle, level - 1)
+    allowed = 5e-3 * np.abs(found) + 2e-4 * spot[:, None]
+    allowed[:, 0] = 5e-4
+    allowed[:, 1] = 4e-3 / (spot * volatility * np.sqrt(solver.expiry[rows]))
+    # A derivative converges more slowly than the price, so it is asked for the square root.
+    settled = (np.abs(change) <= allowed * np.sqrt(tolerance / 1e-5)[:, None]).all(axis=1)
     # Grids that disagree on which side of the boundary the spot lies cannot be extrapolated.
-    alike = (middle[:, EXERCISED] == fine[:, EXERCISED])[:, None]
-    extrapolated: Floats = found + alike * (found - rough) / 3
-    extrapolated[fine[:, EXERCISED] > 0, 1:] = 0.0
-    return extrapolated
+    alike = middle[:, EXERCISED] == fine[:, EXERCISED]
+    found += alike[:, None] * change / 3
+    found[fine[:, EXERCISED] > 0, 1:] = 0.0
+    return found, settled & alike

@@ -31,11 +31,7 @@ FIELDS = 12
 
 # A smaller change of rate or yield is integrated through, so that a market curve costs no steps.
 _SHARP_CHANGE = 0.005
-import os
-
-_LEAST_STEPS = int(os.environ.get("LS", 2))
-_GRADE = float(os.environ.get("GR", 1))
-_PG = float(os.environ.get("PG", 1))
+_LEAST_STEPS = 2
 
 
 @lean
@@ -65,7 +61,7 @@ def lay_steps(
     cell = grid.cell / (1 << level)
     row = grid.steps << level
     frame = math.log(moneyness(contract))
-    time, index = 0.0, contract.first_event
+    time, index, last_drop = 0.0, contract.first_event, 0
     while time < contract.expiry:
         last = _period_end(contract, events, grid, index)
         start, end = time, min(events[last].time, contract.expiry)
@@ -74,20 +70,15 @@ def lay_steps(
             drift = drift_on_grid(rate, income, variance_rate, grid)
             below, above = _stencil(drift, variance_rate, cell)
             count = _period_steps(end - start, contract, grid) << level
-            grade = 1.0 if end == contract.expiry else _GRADE
             for k in range(count - 1, -1, -1):
                 row -= 1
-                share = k / count
-                later = end - (end - start) * share * (grade * share + 1 - grade)
+                later = end - (end - start) * (k / count) ** 2
                 interest, income, index = _accrue(contract, events, index, time, later)
                 step = steps[row]
                 step[TIME, lane], step[FRAME, lane] = time, frame
                 step[MESH_RATIO, lane] = variance_rate * (later - time) / (2 * cell * cell)
                 step[INTEREST, lane], step[INCOME, lane] = interest, income
-                flat = (1 - grade) * count
-                step[GROWTH, lane] = (
-                    (grade * (2 * k + 1) + flat) / (grade * (2 * k - 1) + flat) if k else 0.0
-                )
+                step[GROWTH, lane] = (2 * k + 1) / (2 * k - 1) if k else 0.0
                 step[BELOW, lane], step[ABOVE, lane] = below, above
                 step[KEPT, lane], step[CASH, lane], step[EXERCISABLE, lane] = 1.0, 0.0, 0.0
                 frame += 0.0 if drift > 0 else interest - income
@@ -98,8 +89,30 @@ def lay_steps(
                 steps[row, KEPT, lane] = event.kept
                 steps[row, CASH, lane] = event.cash / contract.strike
                 steps[row, EXERCISABLE, lane] = event.exercisable
-                frame += log_drop(contract, event, frame, 0.25) if has_drop(event) else 0.0
+                if has_drop(event):
+                    frame += log_drop(contract, event, frame)
+                    last_drop = row
         index = last + 1
+    if contract.american:
+        _put_strike_on_node(steps[:last_drop, :, lane], cell, 1 << level)
+
+
+@lean
+def _put_strike_on_node(steps: Floats, cell: float, refinement: int) -> None:
+    """Nudge the grid's jump at a dividend shortly before expiry. `steps` are those after it.
+
+    A strike between nodes is allowed for by taking a little from a node in the money. With no time
+    to diffuse, early exercise would put that back.
+    """
+    mesh_ratio = 0.0
+    for row in range(len(steps)):
+        mesh_ratio += steps[row, MESH_RATIO]
+    if 0 < mesh_ratio < 0.5 * refinement**2:
+        at_expiry = steps[0, FRAME_AT_EVENT]
+        nudge = cell * math.floor(at_expiry / cell + 0.5) - at_expiry
+        for row in range(len(steps)):
+            steps[row, FRAME] += nudge
+            steps[row, FRAME_AT_EVENT] += nudge
 
 
 @lean
