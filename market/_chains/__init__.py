@@ -1,0 +1,1 @@
+"""Option chains out of tables: columns by meaning, contracts by symbol."""

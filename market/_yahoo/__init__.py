@@ -1,0 +1,1 @@
+"""Live chains, dividends and rates from Yahoo, through yfinance."""
