@@ -38,14 +38,7 @@ def price_options(
     The result, on the table's index, has `price`, `error`, `status` and `engine`, and the five
     Greeks if asked. A good row's status is "ok"; a bad row has NaN, and the reason as its status.
     """
-    result = _in_pieces(table, "volatility", lambda piece: _price(piece, engine, greeks))
-    if missed := result.attrs.pop("missed", 0):
-        warnings.warn(
-            f"{missed:,} of {len(result):,} prices missed the tolerance: see their status and error",
-            AccuracyWarning,
-            stacklevel=2,
-        )
-    return result
+    return _in_pieces(table, "volatility", lambda piece: _price(piece, engine, greeks))
 
 
 def implied_volatilities(table: pd.DataFrame, engine: OptionEngine | None = None) -> pd.DataFrame:
@@ -55,20 +48,22 @@ def implied_volatilities(table: pd.DataFrame, engine: OptionEngine | None = None
     `implied_volatility` and `status`: "ok", or why there is none ("below floor", "above cap",
     "in exercise region", "undetermined", or what is wrong with the row).
     """
-    result = _in_pieces(table, "price", lambda piece: _invert(piece, engine))
-    result.attrs.pop("missed", None)
-    return result
+    return _in_pieces(table, "price", lambda piece: _invert(piece, engine))
 
 
 def _in_pieces(
-    table: pd.DataFrame, needed: str, work: Callable[[pd.DataFrame], pd.DataFrame]
+    table: pd.DataFrame, needed: str, work: Callable[[pd.DataFrame], tuple[pd.DataFrame, int]]
 ) -> pd.DataFrame:
+    """Join the results of `work`, which also counts the rows that missed the tolerance."""
     _check_columns(table, (*_REQUIRED, needed))
     if len(table) <= _PIECE:
-        return work(table)
-    pieces = [work(table.iloc[start : start + _PIECE]) for start in range(0, len(table), _PIECE)]
-    result = pd.concat(pieces)
-    result.attrs["missed"] = sum(piece.attrs.get("missed", 0) for piece in pieces)
+        result, missed = work(table)
+    else:
+        pieces = [work(table.iloc[row : row + _PIECE]) for row in range(0, len(table), _PIECE)]
+        result, missed = pd.concat([piece for piece, _ in pieces]), sum(n for _, n in pieces)
+    if missed:
+        cause = f"the prices of {missed:,} of {len(table):,} rows missed the tolerance"
+        warnings.warn(f"{cause}: price_options gives each error", AccuracyWarning, stacklevel=3)
     return result
 
 
@@ -82,7 +77,9 @@ def _check_columns(table: object, required: Sequence[str]) -> None:
         raise InputError(f"the table has more than one column {repeated[0]}: keep one")
 
 
-def _price(table: pd.DataFrame, engine: OptionEngine | None, greeks: bool) -> pd.DataFrame:
+def _price(
+    table: pd.DataFrame, engine: OptionEngine | None, greeks: bool
+) -> tuple[pd.DataFrame, int]:
     columns = Columns(table)
     batch = columns.batch(with_volatility=True)
     rows = _good_rows(len(table), columns.faults)
@@ -105,12 +102,10 @@ def _price(table: pd.DataFrame, engine: OptionEngine | None, greeks: bool) -> pd
     }
     for name, values in zip(GREEKS, prices.greeks.T, strict=False):
         data[name] = _spread(values, rows, size, np.nan)
-    result = pd.DataFrame(data, index=table.index, copy=False)
-    result.attrs["missed"] = len(inexact)
-    return result
+    return pd.DataFrame(data, index=table.index, copy=False), len(inexact)
 
 
-def _invert(table: pd.DataFrame, engine: OptionEngine | None) -> pd.DataFrame:
+def _invert(table: pd.DataFrame, engine: OptionEngine | None) -> tuple[pd.DataFrame, int]:
     candidates(engine)
     columns = Columns(table)
     batch = columns.batch(with_volatility=False)
@@ -122,7 +117,7 @@ def _invert(table: pd.DataFrame, engine: OptionEngine | None) -> pd.DataFrame:
         "implied_volatility": _spread(found.volatility, rows, len(table), np.nan),
         "status": _text(STATUSES, _spread(found.status, rows, len(table), 0), reasons),
     }
-    return pd.DataFrame(data, index=table.index, copy=False)
+    return pd.DataFrame(data, index=table.index, copy=False), int(found.inexact.sum())
 
 
 def _good_rows(size: int, faults: dict[int, str]) -> Ints:

@@ -19,7 +19,8 @@ _YEAR = dt.timedelta(days=365)
 def checked_time(name: str, value: object) -> Time:
     """Return `value` as years, a date or a datetime. ISO text and datetime64 are dates too."""
     if isinstance(value, np.datetime64):
-        value = str(value)
+        day = value.astype("M8[D]")
+        value = str(day if day == value else value)
     if isinstance(value, str):
         return _parse(name, value.strip())
     if isinstance(value, dt.date):

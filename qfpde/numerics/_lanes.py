@@ -17,8 +17,9 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from qfpde._arrays import Bools, Floats
+from qfpde.numerics._jit import inner
 
-WIDTH = 16
+WIDTH = 8
 Lanes = Floats
 Mask = Bools
 
@@ -42,12 +43,13 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, kind, vector)
 
 
-def workspace(*shape: int) -> Floats:
-    """Zeros of shape (*shape, WIDTH), aligned so that no vector straddles a cache line."""
-    size = int(np.prod(shape)) * WIDTH
-    raw = np.zeros(size + 8)
-    start = -raw.ctypes.data // 8 % 8
-    return raw[start : start + size].reshape(*shape, WIDTH)
+@inner
+def workspace(arrays: int, rows: int) -> Floats:
+    """Uninitialised arrays of `rows` vectors, aligned so that none straddles a cache line."""
+    size = arrays * rows * WIDTH
+    raw = np.empty(size + 8)
+    start = 8 - np.int64(raw.ctypes.data) // 8 % 8
+    return raw[start : start + size].reshape((arrays, rows, WIDTH))
 
 
 def _lowered(

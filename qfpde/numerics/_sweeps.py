@@ -133,8 +133,8 @@ def solve_above(
         distance = distance - 1.0
         contact = where(y <= height(threshold, load(x, i)), maximum(distance, contact), contact)
 
-    node = span.near + span.stride * contact
-    found = contact > 0.0
+    found = contact > 1.0
+    node = span.near + span.stride * maximum(2.0, contact)
     if not anchored:
         found = found & (
             gather(history.last, node) <= height(last_obstacle, gather(x, node)) + 1e-14
@@ -195,14 +195,16 @@ def _place_free_boundary(
     Solving for d removes an O(h²) error that would jitter as the boundary crosses the cells.
     """
     floor, next_floor = height(threshold, x), height(threshold, x / ratio)
+    last_gap = gather(y, node - stride) - height(threshold, x * ratio)
     gap, next_gap = gather(y, node) - floor, gather(y, node + stride) - next_floor
-    pull = factors.decay_ahead * next_gap - gap
-    curvature = pull / (factors.decay_behind + factors.behind * (1.0 - factors.decay_behind))
-
+    # G is measured just behind the first free node, so that it does not jump with `node`.
+    pull = factors.decay_ahead * gap - last_gap
     free_here = 2.0 * gap + pull > 0.0
+    pull = where(free_here, pull, factors.decay_ahead * next_gap - gap)
     gap, floor = where(free_here, gap, next_gap), where(free_here, floor, next_floor)
+
+    curvature = pull / (factors.decay_behind + factors.behind * (1.0 - factors.decay_behind))
     excess = 2.0 * gap + pull
     cells = excess / (pull + sqrt(pull * pull + (curvature - pull) * excess))
-    found = found & (pull > 0.0) & (cells < 1.0)
-    node = where(free_here, node, node + stride)
-    scatter(y, node, where(found, floor + 0.5 * curvature * cells * cells, gather(y, node)))
+    raised = where(found & (pull > 0.0) & (cells < 1.0), 0.5 * curvature * cells * cells, gap)
+    scatter(y, where(free_here, node, node + stride), floor + raised)

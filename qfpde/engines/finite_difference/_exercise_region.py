@@ -11,10 +11,11 @@ from qfpde.engines._regions import region_at_date, region_in_contact
 from qfpde.engines._results import Boundary
 from qfpde.engines._timeline import Records, timeline
 from qfpde.engines.finite_difference import _steps as field
-from qfpde.engines.finite_difference._grid import GRID, NEVER, choose_grids
-from qfpde.engines.finite_difference._march import allocate, march
+from qfpde.engines.finite_difference._grid import GRID, choose_grids
+from qfpde.engines.finite_difference._march import march
 from qfpde.engines.finite_difference._readings import CONTACT
 from qfpde.engines.finite_difference._refinement import READING
+from qfpde.engines.finite_difference._survey import NEVER
 from qfpde.models._curves import integral, knots, values_before
 
 _CELL_SPLIT = 4
@@ -31,17 +32,16 @@ def exercise_region(problem: OptionProblem, tolerance: float) -> Boundary:
     grid = grids[0]
     cells, count = int(grid["cells"]) << level, int(grid["steps"]) << level
 
-    space, surface = allocate(cells, count), np.empty((2 * count, cells + 1))
-    march(contracts, events, grids, np.arange(1), level, space, np.empty((1, READING)), surface)
-    steps = space.steps[:, :, 0]
+    reading, surface = np.empty((1, READING)), np.empty((2 * count, cells + 1))
+    steps = march(contracts, events, grids, np.arange(1), level, reading, surface)[:, :, 0]
     nodes = (np.arange(cells + 1) - (int(grid["spot_node"]) << level)) * grid["cell"] / 2**level
 
-    regions: dict[float, tuple[float, float]] = {}
+    regions = {problem.expiry: _region_at_expiry(problem)}
     later = problem.expiry
     for step, gain, values in zip(steps, surface[::2], surface[1::2], strict=True):
         drops = step[field.CASH] > 0 or step[field.KEPT] < 1
         if step[field.EXERCISABLE] or (drops and problem.american and problem.call):
-            regions[later] = region_at_date(nodes + step[field.FRAME_AT_EVENT], gain)
+            regions[later] = region_at_date(nodes + step[field.FRAME_AT_START], gain)
         elif drops and problem.american:
             regions[later] = (math.nan, math.nan)
         later = float(step[field.TIME])
@@ -59,6 +59,20 @@ def exercise_region(problem: OptionProblem, tolerance: float) -> Boundary:
     low, high = np.array([regions[time] for time in times]).T
     lower, upper = (-high, -low) if problem.call else (low, high)
     return Boundary(np.array(times), problem.strike * np.exp(lower), problem.strike * np.exp(upper))
+
+
+def _region_at_expiry(problem: OptionProblem) -> tuple[float, float]:
+    """In ln x, the limit as expiry nears: in the money, where exercise earns r - q x > 0."""
+    rate, income = (
+        float(values_before(curve, problem.expiry))
+        for curve in (problem.rate, problem.dividend_yield)
+    )
+    rate, income = (income, rate) if problem.call else (rate, income)
+    if rate > 0:
+        return -math.inf, math.log(rate / max(rate, income))
+    if rate > income:
+        return math.log(rate / income) if rate < 0 else -math.inf, 0.0
+    return math.nan, math.nan
 
 
 def _widen(grids: Records, problem: OptionProblem, level: int) -> int:

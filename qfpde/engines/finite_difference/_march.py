@@ -19,9 +19,9 @@ from qfpde.engines.finite_difference._conditions import (
     choose,
     shifted,
 )
-from qfpde.engines.finite_difference._grid import NEVER, TWO_BOUNDARIES
 from qfpde.engines.finite_difference._readings import read_lane
 from qfpde.engines.finite_difference._steps import lay_steps, pad_steps
+from qfpde.engines.finite_difference._survey import NEVER, TWO_BOUNDARIES
 from qfpde.numerics._jit import kernel, lean
 from qfpde.numerics._lane_functions import exp
 from qfpde.numerics._lanes import (
@@ -51,11 +51,6 @@ class Workspace(NamedTuple):
     steps: Floats
 
 
-def allocate(cells: int, steps: int) -> Workspace:
-    nodes = workspace(5, cells + 1 + 2 * GHOSTS)
-    return Workspace(workspace(4), nodes, workspace(steps, field.FIELDS))
-
-
 class _State(NamedTuple):
     """What the grid needs besides its values."""
 
@@ -71,15 +66,21 @@ def march(
     grids: Records,
     rows: Ints,
     level: int,
-    space: Workspace,
     readings: Floats,
     surface: Floats,
-) -> None:
+) -> Floats:
     """Fill `readings[k]` for contract `rows[k]`, on its grid refined `level` times.
 
     `rows` should be sorted by group. If `surface` has rows, it gets two for each step of the first
     lane: the gain from exercise at the last date passed, and the values after the step.
+    The last group's steps are returned.
     """
+    cells = steps = 0
+    for row in rows:
+        cells, steps = max(cells, grids[row].cells << level), max(steps, grids[row].steps << level)
+    space = Workspace(
+        workspace(1, 4)[0], workspace(5, cells + 1 + 2 * GHOSTS), workspace(steps, field.FIELDS)
+    )
     first = 0
     while first < len(rows):
         group = grids[rows[first]].group
@@ -114,6 +115,7 @@ def march(
             surface,
         )
         first += size
+    return space.steps
 
 
 @lean
@@ -193,7 +195,7 @@ def _take_step(
     """One BDF2 step, whose result replaces `history.earlier`."""
     frame, growth = exp(load(step, field.FRAME)), load(step, field.GROWTH)
     carry = exp(
-        load(step, field.FRAME) - load(step, field.FRAME_AT_EVENT) - load(step, field.INCOME)
+        load(step, field.FRAME) - load(step, field.FRAME_AT_START) - load(step, field.INCOME)
     )
     low, high = state.ends
     ends = Ends(
@@ -237,7 +239,7 @@ def _pass_event(
     """Go back through the dividend and the chance to exercise at which `step` starts."""
     x, spare, gain = space.nodes[0], space.nodes[3], space.nodes[4]
     kept, cash = load(step, field.KEPT), load(step, field.CASH)
-    before = exp(load(step, field.FRAME_AT_EVENT))
+    before = exp(load(step, field.FRAME_AT_START))
     after = before if at_expiry else state.frame
     zero, one = splat(0.0), splat(1.0)
     # A put's x falls to kept·x - cash. A call's value is in units of the spot, which falls too.

@@ -11,6 +11,7 @@ from qfpde.engines.finite_difference._refinement import (
     GAMMA,
     PRICE,
     PROBES,
+    SMOOTH,
     THETA,
 )
 from qfpde.engines.finite_difference._symmetry import coefficients
@@ -40,6 +41,8 @@ def read_lane(
     for k, probe in enumerate(PROBES):
         out[FIRST_PROBE + k] = unit * u[node + probe * stride]
 
+    low, high = node + PROBES[0] * stride, node + PROBES[-1] * stride
+    out[SMOOTH] = frame == 0 or _in_contact(u, x, low, frame) == _in_contact(u, x, high, frame)
     out[EXERCISED] = frame > 0 and _in_contact(u, x, node, frame)
     if out[EXERCISED]:
         sign = 1.0 if contract.call else -1.0

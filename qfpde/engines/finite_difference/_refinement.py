@@ -16,23 +16,28 @@ from qfpde.numerics._jit import kernel
 
 # A reading of one grid: values in money, and 1 for EXERCISED if the holder exercises at once.
 # The probes lie two and one coarsest cells to one side of the spot, then one and two to the other.
-PRICE, DELTA, GAMMA, THETA, EXERCISED, FIRST_PROBE = range(6)
+# SMOOTH is 1 if the scheme is at its full order across the probes, as away from any boundary.
+PRICE, DELTA, GAMMA, THETA, EXERCISED, SMOOTH, FIRST_PROBE = range(7)
 PROBES = (-2, -1, 1, 2)
 READING = FIRST_PROBE + len(PROBES)
 
 # The share of the tolerance that cutting off the domain may use.
 TRUNCATION_SHARE = 0.05
 
-_WATCHED = ((PRICE, 1.0), *((FIRST_PROBE + k, 0.6 / abs(at)) for k, at in enumerate(PROBES)))
+_WATCHED = (
+    (PRICE, 1.0),
+    *((FIRST_PROBE + k, 1.0 if abs(at) == 1 else 0.6) for k, at in enumerate(PROBES)),
+)
 # Errors at an exercise boundary are not quite regular, so extrapolation is trusted only so far:
 # the estimate is this multiple of its change, and at least this share of the last grid's change.
-_SAFETY = 1.5
-_LEAST_SHARE = 0.3
+_SAFETY, _SMOOTH_SAFETY = 1.5, 0.6
+_LEAST_SHARE = 0.5
 _FIRST_CHECK = 2
 # On the exercise boundary itself gamma has no limit, so Greeks get only so many more levels.
 _EXTRA_LEVELS = 3
-_RATE_BUMP = 1e-5
-_VOLATILITY_BUMP = 2e-4
+# Bumps on level 0. They shrink as the grid's error does, so one extrapolation removes both.
+_RATE_BUMP = 2e-3
+_VOLATILITY_BUMP = 1e-2  # a share of the volatility
 
 
 class Solver(Protocol):
@@ -96,13 +101,13 @@ def _settle_prices(
     for k, row in enumerate(rows):
         if not math.isnan(price[row]):
             continue
-        estimate = 0.0
+        estimate, safety = 0.0, _SMOOTH_SAFETY if fine[k, SMOOTH] == 1 else _SAFETY
         for column, weight in _WATCHED:
             last, before = (
                 fine[k, column] - middle[k, column],
                 middle[k, column] - coarse[k, column],
             )
-            change = max(_SAFETY * abs(4 * last - before) / 3, _LEAST_SHARE * abs(last))
+            change = max(safety * abs(4 * last - before) / 3, _LEAST_SHARE * abs(last))
             estimate = max(estimate, weight * change)
         estimate += TRUNCATION_SHARE * allowed[row]
         done[k] = estimate <= allowed[row] or final[k]
@@ -120,12 +125,12 @@ def _settle_greeks(
     Vega and rho come from small bumps on the same grids, so that the grids' errors cancel.
     """
     spot, volatility = solver.spot[rows], solver.volatility[rows]
-    bump = _VOLATILITY_BUMP * volatility
 
     def on_grid(reading: Floats, its_level: int) -> Floats:
+        bump, rate_bump = _VOLATILITY_BUMP * volatility / 4**its_level, _RATE_BUMP / 4**its_level
         vega = solver.solve(rows, its_level, volatility_shift=bump)[:, PRICE] - reading[:, PRICE]
-        rho = solver.solve(rows, its_level, rate_shift=_RATE_BUMP)[:, PRICE] - reading[:, PRICE]
-        return np.column_stack([reading[:, DELTA : THETA + 1], vega / bump, rho / _RATE_BUMP])
+        rho = solver.solve(rows, its_level, rate_shift=rate_bump)[:, PRICE] - reading[:, PRICE]
+        return np.column_stack([reading[:, DELTA : THETA + 1], vega / bump, rho / rate_bump])
 
     found = on_grid(fine, level)
     change = found - on_grid(middle, level - 1)

@@ -6,7 +6,7 @@ from qfpde._arrays import Floats, Ints
 from qfpde.engines._problem import OptionBatch
 from qfpde.engines._timeline import timeline
 from qfpde.engines.finite_difference._grid import GRID, choose_grids
-from qfpde.engines.finite_difference._march import allocate, march
+from qfpde.engines.finite_difference._march import march
 from qfpde.engines.finite_difference._refinement import READING
 
 _NO_SURFACE = np.empty((0, 0))
@@ -38,7 +38,6 @@ class VectorSolver:
             contracts = contracts.copy()
             contracts["volatility"][rows] += 0.0 if volatility_shift is None else volatility_shift
             contracts["rate"] += rate_shift
-        space = allocate(self._cells[rows].max() << level, self._steps[rows].max() << level)
         readings = np.empty((len(rows), READING))
-        march(contracts, self._events, self._grids, rows, level, space, readings, _NO_SURFACE)
+        march(contracts, self._events, self._grids, rows, level, readings, _NO_SURFACE)
         return readings
