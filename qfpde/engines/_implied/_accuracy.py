@@ -10,7 +10,8 @@ from qfpde.engines._dispatch import Outcome
 # An engine that promises no tolerance is a fixed function, whose root is found this closely.
 _FIXED_TOLERANCE = 1e-8
 _ROUNDING = 1e-15
-_CHEAPEST = 1e-3
+# No looser tolerance than this saves any time.
+CHEAPEST = 1e-3
 
 
 class Accuracy(NamedTuple):
@@ -37,11 +38,11 @@ class Accuracy(NamedTuple):
 
         `margin` is from the quote to the nearer of floor and cap. All are fractions of spot.
         """
-        wanted = np.minimum(np.minimum(100 * self.tolerance, 2e-3) * vega, margin / 10)
+        wanted = np.minimum(np.minimum(100 * self.tolerance, 2e-3) * vega, margin / 4)
         return np.clip(wanted, self.tightest, self.tolerance)
 
     def rough(self, vega: Floats, margin: Floats) -> Floats:
         """A cheaper tolerance, at which a price still leads to within a step of the root."""
         fine = self.fine(vega, margin)
-        cheap = np.minimum(np.minimum(30 * fine, margin / 5), _CHEAPEST)
-        return np.where(self.adjustable, np.maximum(cheap, fine), fine)
+        cheap = np.minimum(np.minimum(30 * fine, 2 * margin), CHEAPEST)
+        return np.maximum(cheap, fine)

@@ -9,9 +9,9 @@ from qfpde._arrays import Bools, Floats, Ints
 from qfpde._errors import InputError
 from qfpde.engines._certain import without_hit_knock_ins
 from qfpde.engines._dispatch import price_batch
-from qfpde.engines._implied._accuracy import Accuracy
+from qfpde.engines._implied._accuracy import CHEAPEST, Accuracy
 from qfpde.engines._implied._scan import Scan, may_fall
-from qfpde.engines._implied._search import SEARCH, advance, start
+from qfpde.engines._implied._search import SEARCH, STEEPEST, advance, start
 from qfpde.engines._implied._verdicts import (
     ABOVE_CAP,
     BELOW_FLOOR,
@@ -24,7 +24,7 @@ from qfpde.engines._implied._verdicts import (
 from qfpde.engines._problem import OptionBatch
 from qfpde.engines._timeline import timeline
 
-_ROUGH_ROUNDS = 4
+_ROUGH_ROUNDS = 6
 # Enough for bisection alone to close any bracket.
 _FINE_ROUNDS = 80
 
@@ -81,7 +81,7 @@ def _scan(scan: Scan, row: int, found: Implied) -> None:
         return
     found.status[row] = scanned.status
     if scanned.status == OK:
-        found.volatility[row] = scanned.roots[0]
+        found.volatility[row], found.inexact[row] = scanned.roots[0], scan.inexact
 
 
 def _against_floor(batch: OptionBatch, target: Floats, floor: Floats) -> Ints:
@@ -117,14 +117,12 @@ class _Search:
 
     def run(self) -> Implied:
         searches, accuracy, spot = self._searches, self._accuracy, self._batch.spot
-        status = np.where(self._margin < accuracy.tightest, UNDETERMINED, OPEN)
+        status = np.where(self._margin < 3 * accuracy.tightest, UNDETERMINED, OPEN)
         status[self._margin <= 0] = ABOVE_CAP
 
-        rough = accuracy.rough(self._vega(), self._margin)
-        self._iterate((status == OPEN) & accuracy.adjustable, rough, _ROUGH_ROUNDS, status.copy())
-        fine = accuracy.fine(self._vega(), self._margin)
+        self._approach(np.flatnonzero(status == OPEN))
         status[list(self._failures)] = UNDETERMINED
-        self._iterate(status == OPEN, fine, _FINE_ROUNDS, status)
+        self._finish(np.flatnonzero(status == OPEN), status)
 
         status[status == OPEN] = UNDETERMINED
         good = status == OK
@@ -133,25 +131,46 @@ class _Search:
         return Implied(volatility, status, self._failures, inexact)
 
     def _vega(self) -> Floats:
-        vega: Floats = self._searches["slope"] * self._searches["price_by_gauge"] / self._batch.spot
+        """As a fraction of spot, and on the low side, since it sets the accuracy asked for."""
+        slope = np.minimum(self._searches["slope"], STEEPEST)
+        vega: Floats = slope * self._searches["price_by_gauge"] / self._batch.spot
         return vega
 
-    def _iterate(self, chosen: Bools, tolerance: Floats, rounds: int, status: Ints) -> None:
-        searches = self._searches
-        # Prices at another tolerance are another function, so only the slope carries over.
-        searches["low"], searches["high"] = 0.0, np.inf
-        searches["last"] = searches["last_miss"] = np.nan
-        rows = np.flatnonzero(chosen)
-        for _ in range(rounds):
+    def _approach(self, rows: Ints) -> None:
+        rough = self._accuracy.rough(self._vega(), self._margin)
+        rows = rows[self._accuracy.adjustable[rows]]
+        self._restart()
+        for _ in range(_ROUGH_ROUNDS):
+            # A trial that follows a wide miss will miss too, and needs little accuracy to show it.
+            miss = np.abs(self._searches["miss"][rows]) / self._batch.spot[rows]
+            tolerance = np.maximum(rough[rows], np.minimum(miss / 30, CHEAPEST))
+            rows = rows[self._try(rows, tolerance) == OPEN]
             if not rows.size:
                 return
-            trial = replace(self._batch.take(rows), volatility=searches["volatility"][rows])
-            asked = tolerance[rows]
-            prices = price_batch(trial, self._engine, tolerance=asked).prices
-            error = self._error[rows] = np.fmax(prices.error, 0.0)
-            verdicts = np.empty(len(rows), np.int64)
-            advance(searches, rows, prices.price, error, asked * trial.spot, verdicts)
-            for place, cause in prices.failures.items():
-                verdicts[place], self._failures[int(rows[place])] = UNDETERMINED, cause
-            status[rows] = verdicts
-            rows = rows[verdicts == OPEN]
+
+    def _finish(self, rows: Ints, status: Ints) -> None:
+        fine = self._accuracy.fine(self._vega(), self._margin)
+        self._restart()
+        for _ in range(_FINE_ROUNDS):
+            status[rows] = self._try(rows, fine[rows])
+            rows = rows[status[rows] == OPEN]
+            if not rows.size:
+                return
+
+    def _restart(self) -> None:
+        """Prices at another tolerance are another function, so only the slope carries over."""
+        searches = self._searches
+        searches["low"], searches["high"], searches["last"] = 0.0, np.inf, np.nan
+
+    def _try(self, rows: Ints, tolerance: Floats) -> Ints:
+        """Price `rows` at their trial volatilities, move those on, and return the verdicts."""
+        verdicts = np.empty(len(rows), np.int64)
+        if not rows.size:
+            return verdicts
+        trial = replace(self._batch.take(rows), volatility=self._searches["volatility"][rows])
+        prices = price_batch(trial, self._engine, tolerance=tolerance).prices
+        error = self._error[rows] = np.fmax(prices.error, 0.0)
+        advance(self._searches, rows, prices.price, error, tolerance * trial.spot, verdicts)
+        for place, cause in prices.failures.items():
+            verdicts[place], self._failures[int(rows[place])] = UNDETERMINED, cause
+        return verdicts

@@ -16,6 +16,7 @@ from qfpde.engines._implied._verdicts import (
     OK,
     SAME_PRICE,
     UNDETERMINED,
+    WIDEST_DOUBT,
 )
 from qfpde.engines._problem import OptionBatch
 
@@ -59,6 +60,7 @@ class Scan:
         self._option, self._target, self._engine = option, target, engine
         self._accuracy = accuracy
         self._spot = float(option.spot[0])
+        self.inexact = False  # whether the latest prices missed the engine's tolerance
 
     def solve(self) -> Scanned:
         """The root, if there is exactly one. Raises InputError if the engine fails."""
@@ -120,7 +122,7 @@ class Scan:
         if miss_at(low) * miss_at(high) > 0:
             return np.nan
         root = float(brentq(miss_at, low, high, xtol=0.01 * asked * self._spot / vega))
-        doubt = 0.01 * max(root, 1.0)
+        doubt = WIDEST_DOUBT * max(root, 1.0)
         around = np.array([max(root - doubt, 0.0), root + doubt])
         miss, error = self._miss(around, asked)
         return root if (np.abs(miss) > error).all() else np.nan
@@ -129,7 +131,8 @@ class Scan:
         copies = self._option.take(np.zeros(len(volatility), np.int64))
         asked = np.full(len(volatility), tolerance)
         batch = replace(copies, volatility=volatility)
-        prices = price_batch(batch, self._engine, tolerance=asked).prices
+        outcome = price_batch(batch, self._engine, tolerance=asked)
+        prices, self.inexact = outcome.prices, bool(outcome.inexact.any())
         if prices.failures:
             raise next(iter(prices.failures.values()))
         return prices.price - self._target, np.nan_to_num(prices.error)

@@ -24,7 +24,7 @@ from qfpde.engines._implied._verdicts import (
     OK,
     OPEN,
     UNDETERMINED,
-    widest_doubt,
+    WIDEST_DOUBT,
 )
 from qfpde.engines._timeline import Records
 from qfpde.numerics._jit import inner, kernel
@@ -32,12 +32,14 @@ from qfpde.numerics._jit import inner, kernel
 _QUOTE = ("target", "floor", "cap", "target_gauge", "price_by_gauge")
 _STAND_IN = ("asset", "cash", "root_time", "stand_in_floor", "floor_volatility")
 # `slope` is du/dσ, and `doubt` its relative error. The root lies between `low` and `high`.
-_PROGRESS = ("volatility", "slope", "doubt", "low", "high", "last", "last_gauge", "last_miss")
+_PROGRESS = ("volatility", "slope", "doubt", "low", "high", "last", "last_gauge", "miss")
 SEARCH = np.dtype([(name, np.float64) for name in (*_QUOTE, *_STAND_IN, *_PROGRESS)])
 
 # The share of the tolerance that the search may leave; the rest is the engine's.
 _SHARE = 0.2
 _LEAST_DOUBT = 0.02
+# A gauge is seldom steeper than this, unless a wild first trial has misled the secant.
+STEEPEST = 4.0
 _LEAST_VOLATILITY = 1e-9
 
 
@@ -56,6 +58,7 @@ def start(contracts: Records, events: Records, searches: Records) -> None:
         premium = search.floor - search.stand_in_floor
         if premium < 1e-12 * contract.spot:
             search.stand_in_floor, premium = search.floor, 0.0
+        search.miss = premium
         search.floor_volatility = black_deviation(asset, cash, premium) / root_time
 
         gauge = max(_gauge(search, search.target), 1e-100)
@@ -88,18 +91,18 @@ def advance(
 @inner
 def _step(search: Any, price: float, error: float, tolerance: float) -> int:
     trial, miss = search.volatility, price - search.target
-    goal = _SHARE * tolerance
+    margin = min(search.target - search.floor, search.cap - search.target)
+    goal = _SHARE * min(tolerance, margin / 2)
     if miss > 0:
         search.high = trial
     else:
         search.low = trial
-    stalled = abs(miss) > abs(search.last_miss) / 2
-    search.last_miss = miss
-
     gauge = _gauge(search, price)
+    stalled = abs(gauge - search.target_gauge) > abs(search.last_gauge - search.target_gauge) / 2
+    stalled &= not math.isnan(search.last)
+    search.miss = miss
     _learn_slope(search, gauge)
-    proposal = trial + (search.target_gauge - gauge) / search.slope
-    proposal = min(max(proposal, trial / 4), trial * 4, HIGHEST_VOLATILITY)
+    proposal = _propose(search, gauge)
     inside = search.low < proposal < search.high
     vega = search.slope * search.price_by_gauge
 
@@ -110,8 +113,7 @@ def _step(search: Any, price: float, error: float, tolerance: float) -> int:
     pinched = (search.high - search.low) * vega <= goal and abs(miss) <= tolerance + 2 * error
     if close or pinched:
         search.volatility = proposal if trusted else trial
-        margin = min(search.target - search.floor, search.cap - search.target)
-        hidden = error >= min(margin / 3, widest_doubt(trial) * vega)
+        hidden = error >= min(margin / 3, WIDEST_DOUBT * max(trial, 1.0) * vega)
         return UNDETERMINED if hidden else OK
     if search.low >= HIGHEST_VOLATILITY:
         return ABOVE_CAP if -miss > error else UNDETERMINED
@@ -126,14 +128,28 @@ def _step(search: Any, price: float, error: float, tolerance: float) -> int:
 
 
 @inner
+def _propose(search: Any, gauge: float) -> float:
+    trial: float = search.volatility
+    step: float = (search.target_gauge - gauge) / search.slope
+    if search.floor_volatility > trial and gauge > 2 * search.target_gauge:
+        # The gauge steepens towards the exercise region, where a price would tell nothing.
+        step /= 1 + 0.3 * min(search.doubt / 4, 1.0)
+    return min(max(trial + step, trial / 3), trial * 4, HIGHEST_VOLATILITY)
+
+
+@inner
 def _learn_slope(search: Any, gauge: float) -> None:
     trial = search.volatility
     secant = (gauge - search.last_gauge) / (trial - search.last)
     if gauge == 0 or secant <= 0:  # On the flat: take longer and longer steps to leave it.
-        search.slope, search.doubt = search.slope / 2, max(search.doubt, 1.0)
+        search.doubt = max(search.doubt, 1.0)
+        if search.low == 0 or search.high == np.inf:
+            search.slope = min(search.slope, STEEPEST) / 2
     elif secant < np.inf:
         change = max(secant / search.slope, search.slope / secant) - 1
-        reach = abs(search.last_gauge - search.target_gauge) / search.target_gauge
+        reach = min(abs(search.last_gauge / search.target_gauge - 1), 10.0)
+        if abs(trial - search.last) < 0.02 * trial and search.slope < STEEPEST:
+            secant = max(secant, search.slope / 1.5)  # so short a chord may be all grid noise
         search.slope, search.doubt = secant, _LEAST_DOUBT + change + reach
     elif search.doubt == np.inf:  # With one point, trust the stand-in as far as it fits there.
         misfit = abs(math.hypot(gauge, search.floor_volatility) / trial - 1)
