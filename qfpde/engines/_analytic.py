@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qfpde._arrays import Floats
+from qfpde._errors import UnsupportedError
+from qfpde.engines._barrier_formulas import barrier_prices
 from qfpde.engines._option_engine import OptionEngine
 from qfpde.engines._problem import Feature, OptionBatch
 from qfpde.engines._results import Prices
@@ -13,12 +15,18 @@ from qfpde.engines._timeline import Records, timeline
 from qfpde.numerics._jit import kernel
 from qfpde.numerics._normal import normal_cdf, normal_density
 
+_CURVED = Feature.PROPORTIONAL_DIVIDENDS | Feature.TERM_STRUCTURES
+_BARRIERS = Feature.KNOCK_OUT_BARRIERS | Feature.KNOCK_IN_BARRIERS
+
 
 @dataclass(frozen=True)
 class AnalyticEngine(OptionEngine):
-    """The Black-Scholes-Merton formula, with term structures and proportional dividends."""
+    """The Black-Scholes-Merton formula, with term structures and proportional dividends.
 
-    _features = Feature.PROPORTIONAL_DIVIDENDS | Feature.TERM_STRUCTURES
+    It also prices the four barriers, with rebates, where rate, yield and volatility are constant.
+    """
+
+    _features = _CURVED | _BARRIERS
 
     def _price_options(
         self, batch: OptionBatch, greeks: bool, tolerance: Floats | None = None
@@ -26,7 +34,30 @@ class AnalyticEngine(OptionEngine):
         results = np.empty((len(batch), 6))
         _black_scholes(*timeline(batch), results)
         rounding = 4 * np.finfo(float).eps * (batch.spot + batch.strike)
-        return Prices(results[:, 0], rounding, results[:, 1 : 6 if greeks else 1])
+        prices = Prices(results[:, 0], rounding, results[:, 1 : 6 if greeks else 1])
+        if any(terms.barrier for terms in batch.terms):
+            _put_barriers(batch, prices)
+        return prices
+
+
+def _put_barriers(batch: OptionBatch, prices: Prices) -> None:
+    """Replace the results of the rows that have a barrier."""
+    features = batch.features()
+    barred, curved = (features & flags.value != 0 for flags in (_BARRIERS, _CURVED))
+    if (rows := np.flatnonzero(barred & ~curved)).size:
+        part = batch.take(rows)
+        results = barrier_prices(part)
+        # Rounding in ln(H/S) is magnified by the slope, which is steep at low volatility.
+        size = part.spot * (1 + np.abs(results[:, 1])) + part.strike + results[:, 0]
+        greeks = results[:, 1 : 1 + prices.greeks.shape[1]]
+        prices.put(rows, Prices(results[:, 0], 64 * np.finfo(float).eps * size, greeks))
+    for row in np.flatnonzero(barred & curved).tolist():
+        prices.price[row] = prices.error[row] = prices.greeks[row] = np.nan
+        others = Feature(int(features[row])) & _CURVED
+        prices.failures[row] = UnsupportedError(
+            f"AnalyticEngine has no formula for a barrier with {others.describe()}: "
+            "use FiniteDifferenceEngine"
+        )
 
 
 @kernel

@@ -15,11 +15,17 @@ Pricer = Callable[[OptionProblem], float]
 
 def bumped_greeks(price: Pricer, problem: OptionProblem, size: float = 0.02) -> Floats:
     """Delta, gamma, theta, vega and rho by differences of `size` times each input's own scale."""
-    volatility = spot_volatility(problem)
-    deviation = max(volatility * math.sqrt(problem.expiry), 1e-4)
     value = price(problem)
-    delta, gamma = _spot_derivatives(price, problem, value, size * min(deviation, 1.0))
+    delta, gamma = _spot_derivatives(price, problem, value, size * min(_deviation(problem), 1.0))
+    theta = theta_from_equation(problem, value, delta, gamma)
+    return np.array([delta, gamma, theta, *bumped_vega_and_rho(price, problem, size)])
 
+
+def bumped_vega_and_rho(
+    price: Pricer, problem: OptionProblem, size: float = 0.02
+) -> tuple[float, float]:
+    """Vega and rho alone, for an engine that reads the other Greeks off its nodes."""
+    volatility = spot_volatility(problem)
     step = size * max(volatility, 1e-3) / 2
     up, down = (
         price(replace(problem, volatility=shifted(problem.volatility, shift)))
@@ -27,10 +33,9 @@ def bumped_greeks(price: Pricer, problem: OptionProblem, size: float = 0.02) -> 
     )
     vega = (up - down) / (step + min(step, volatility / 2))
 
-    step = size * min(deviation / problem.expiry, 0.05)
+    step = size * min(_deviation(problem) / problem.expiry, 0.05)
     up, down = (price(replace(problem, rate=shifted(problem.rate, s))) for s in (step, -step))
-    rho = (up - down) / (2 * step)
-    return np.array([delta, gamma, theta_from_equation(problem, value, delta, gamma), vega, rho])
+    return vega, (up - down) / (2 * step)
 
 
 def spot_volatility(problem: OptionProblem) -> float:
@@ -48,6 +53,10 @@ def theta_from_equation(problem: OptionProblem, value: float, delta: float, gamm
     theta = rate * value - (rate - income) * spot * delta - diffusion * gamma
     exercised = problem.american and value <= float(problem.payoff(spot)) + 1e-12 * spot
     return min(theta, 0.0) if exercised else theta
+
+
+def _deviation(problem: OptionProblem) -> float:
+    return max(spot_volatility(problem) * math.sqrt(problem.expiry), 1e-4)
 
 
 def _spot_derivatives(

@@ -1,20 +1,23 @@
 """The engine: shares a batch among the cores, and each share among the solvers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qfpde._arrays import Floats
+from qfpde._arrays import Floats, Ints
 from qfpde._checks import TOLERANCE, assign
 from qfpde.engines._option_engine import OptionEngine
 from qfpde.engines._problem import Feature, OptionBatch, OptionProblem
 from qfpde.engines._results import Boundary, Prices
 from qfpde.engines.finite_difference._exercise_region import exercise_region
+from qfpde.engines.finite_difference._graded import graded_exercise_region, graded_prices
 from qfpde.engines.finite_difference._refinement import refine
 from qfpde.engines.finite_difference._vector import VectorSolver
 from qfpde.numerics._threads import map_threads, shares
 
 _LEAST_SHARE, _MOST_SHARE = 128, 8192
+# What the vector lanes cannot carry.
+_GRADED = Feature.LOCAL_VOLATILITY | Feature.KNOCK_OUT_BARRIERS | Feature.KNOCK_IN_BARRIERS
 
 
 @dataclass(frozen=True)
@@ -22,18 +25,13 @@ class FiniteDifferenceEngine(OptionEngine):
     """Finite differences on a grid that each contract refines until it meets `tolerance`.
 
     `tolerance` bounds the error as a fraction of spot. The scheme is second order, and
-    extrapolated; dividends are true drops in the spot.
+    extrapolated; dividends are true drops in the spot. Most contracts are solved many at once in
+    vector lanes; one with a barrier or a local volatility is solved by itself on a graded grid.
     """
 
     tolerance: float = 1e-5
 
-    _features = (
-        Feature.AMERICAN_EXERCISE
-        | Feature.BERMUDAN_EXERCISE
-        | Feature.CASH_DIVIDENDS
-        | Feature.PROPORTIONAL_DIVIDENDS
-        | Feature.TERM_STRUCTURES
-    )
+    _features = ~Feature(0)
 
     def __post_init__(self) -> None:
         assign(self, tolerance=TOLERANCE.check("tolerance", self.tolerance))
@@ -45,25 +43,59 @@ class FiniteDifferenceEngine(OptionEngine):
         self, batch: OptionBatch, greeks: bool, tolerance: Floats | None = None
     ) -> Prices:
         asked = np.full(len(batch), self.tolerance) if tolerance is None else tolerance
-        parts = shares(len(batch), _LEAST_SHARE, _MOST_SHARE)
-        if len(parts) == 1:
+        parts, local = _deal(batch)
+        if len(parts) + len(local) == 1:
             return _price(batch, asked, greeks)
-        # Dealt out in turn, since tables tend to be sorted by expiry and so by cost.
-        dealt = [np.arange(part, len(batch), len(parts)) for part in range(len(parts))]
-        results = map_threads(lambda rows: _price(batch.take(rows), asked[rows], greeks), dealt)
+
+        def work(rows: Ints) -> Prices:
+            return _price(batch.take(rows), asked[rows], greeks)
+
+        # A user's function may not be safe in threads, so it is called only from this one.
+        results = [*map_threads(work, parts), *map(work, local)]
         prices = Prices.blank(len(batch), greeks)
-        for rows, result in zip(dealt, results, strict=True):
+        for rows, result in zip(parts + local, results, strict=True):
             prices.put(rows, result)
         return prices
 
     def _exercise_boundary(self, problem: OptionProblem) -> Boundary:
+        if problem.barrier and not problem.barrier._knocks_out:
+            # A knock-in is exercised only after the hit, when it is a plain option.
+            problem = replace(problem, barrier=None)
+        if _is_graded(problem.as_batch()):
+            return graded_exercise_region(problem, self.tolerance)
         return exercise_region(problem, self.tolerance)
 
 
+def _deal(batch: OptionBatch) -> tuple[list[Ints], list[Ints]]:
+    """Shares of rows that each need one solver: those for any thread, and those for this one."""
+    rows = np.arange(len(batch))
+    if not any(terms.features() & _GRADED for terms in batch.terms):
+        return _in_turn(rows, _LEAST_SHARE), []
+    features = batch.features()
+    graded, local = (features & flags.value != 0 for flags in (_GRADED, Feature.LOCAL_VOLATILITY))
+    parts = _in_turn(rows[~graded], _LEAST_SHARE) + _in_turn(rows[graded & ~local], 1)
+    return parts, [rows[local]] if local.any() else []
+
+
+def _in_turn(rows: Ints, least: int) -> list[Ints]:
+    """Rows are dealt out in turn, since tables tend to be sorted by expiry and so by cost."""
+    parts = len(shares(len(rows), least, _MOST_SHARE)) if len(rows) else 0
+    return [rows[part::parts] for part in range(parts)]
+
+
+def _is_graded(share: OptionBatch) -> bool:
+    return bool(share.terms[share.terms_index[0]].features() & _GRADED)
+
+
 def _price(batch: OptionBatch, tolerance: Floats, greeks: bool) -> Prices:
-    prices = refine(VectorSolver(batch, tolerance), tolerance, greeks)
+    american = batch.american
+    if _is_graded(batch):
+        prices = graded_prices(batch, tolerance, greeks)
+        american = american & (batch.features() & Feature.KNOCK_IN_BARRIERS.value == 0)
+    else:
+        prices = refine(VectorSolver(batch, tolerance), tolerance, greeks)
     today = np.array([terms.exercise_times[:1] == (0.0,) for terms in batch.terms])
-    floor = batch.intrinsic() * (batch.american | today[batch.terms_index])
+    floor = batch.intrinsic() * (american | today[batch.terms_index])
     if greeks:
         exercised = today[batch.terms_index] & (floor > np.maximum(prices.price, 0.0))
         prices.greeks[exercised] = 0.0

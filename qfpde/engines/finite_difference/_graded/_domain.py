@@ -1,0 +1,111 @@
+"""How far the spot can go before expiry. Every position here is ln(S/S₀)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qfpde._arrays import Floats
+from qfpde.engines._problem import OptionProblem
+from qfpde.engines.finite_difference._graded._periods import Period
+from qfpde.engines.finite_difference._refinement import TRUNCATION_SHARE
+from qfpde.models._curves import LocalVolatility, integral
+
+# Below this the finest cells could not be told apart in double precision.
+_LEAST_DEVIATION = 1e-7
+# The forward is followed down only so far, since a dividend may take the whole spot.
+_LEAST_KEPT = 0.1
+_LONGEST_STRIDE = 1.0
+_MOST_STRIDES = 200
+
+
+class Domain(NamedTuple):
+    """The range from `low` to `high` that paths keep to, and the part that the forward covers."""
+
+    low: float
+    high: float
+    lowest_forward: float
+    highest_forward: float
+    variances: Floats  # each period's, along the forward
+
+    @property
+    def deviation(self) -> float:
+        return max(math.sqrt(self.variances.sum()), _LEAST_DEVIATION)
+
+
+def domain_of(
+    problem: OptionProblem, periods: list[Period], tolerance: float, also: float = 0.0
+) -> Domain:
+    """A domain whose ends move the price, here and at `also`, by their share of `tolerance`."""
+    barrier, spot = problem.barrier, problem.spot
+    stake = max(spot, problem.strike, barrier.rebate if barrier else 0.0)
+    growth = sum(max(-period.rate, -period.income, 0.0) * period.length for period in periods)
+    log_chance = math.log(TRUNCATION_SHARE * min(tolerance, 1e-4) * spot / stake) - growth
+
+    floor, ceiling = _limits(problem, log_chance)
+    path = np.clip(_forward_path(problem, periods), floor, ceiling)
+    ends = spot * np.exp(path[:-1].reshape(-1, 2))
+    variances = np.array(
+        [one.variance(pair, problem.expiry).mean() for one, pair in zip(periods, ends, strict=True)]
+    )
+    spread = math.sqrt(-2 * log_chance)
+    lowest = max(float(path.min()) + min(also, 0.0), floor)
+    highest = min(float(path.max()) + max(also, 0.0), ceiling)
+    low = _reach(problem, periods, lowest, floor, spread)
+    high = _reach(problem, periods, highest, ceiling, spread)
+    # Cash takes a larger share of a spot that has already fallen.
+    left = math.exp(low) - sum(period.cash for period in periods) / spot
+    low = max(math.log(left), floor) if left > 0 else floor
+    return Domain(low, high, lowest, highest, variances)
+
+
+def _limits(problem: OptionProblem, log_chance: float) -> tuple[float, float]:
+    """At any volatility: a spot this low is as good as zero, and one this high out of reach."""
+    floor, ceiling = log_chance, -log_chance
+    if barrier := problem.barrier:
+        level = math.log(barrier.level / problem.spot)
+        if barrier._knocks_out:
+            return (level, ceiling) if barrier._is_down else (floor, level)
+        return min(floor, level - 1), max(ceiling, level + 1)
+    return floor, ceiling
+
+
+def _forward_path(problem: OptionProblem, periods: list[Period]) -> list[float]:
+    """The forward today, and before and after each period's drop."""
+    path = [0.0]
+    for period in periods:
+        before = path[-1] + (period.rate - period.income) * period.length
+        kept = period.kept - period.cash / problem.spot * math.exp(-before)
+        path += [before, before + math.log(max(kept, _LEAST_KEPT * period.kept))]
+    return path
+
+
+def _reach(
+    problem: OptionProblem, periods: list[Period], start: float, limit: float, spread: float
+) -> float:
+    """Walk from `start` towards `limit` for `spread` deviations, each as wide as it is locally.
+
+    Short strides keep a local volatility from being asked about spots that do not matter.
+    """
+    if not isinstance(problem.volatility, LocalVolatility):
+        deviation = max(
+            math.sqrt(float(integral(problem.volatility, problem.expiry, 2))), _LEAST_DEVIATION
+        )
+        distance = deviation * (spread + deviation / 2)
+        return min(max(limit, start - distance), start + distance)
+    position, stride, left = start, _LEAST_DEVIATION, spread
+    for _ in range(_MOST_STRIDES):
+        stride = min(stride, abs(limit - position))
+        points = position + math.copysign(stride, limit - start) * np.array([1 / 6, 1 / 2, 5 / 6])
+        spots = problem.spot * np.exp(points)
+        variance = sum(period.variance(spots, problem.expiry) for period in periods)
+        deviations = np.sqrt(np.maximum(variance, _LEAST_DEVIATION**2))
+        # The log of the spot drifts by half its variance, which is worth half a deviation.
+        cost = stride * float((1 / deviations).mean()) / (1 + float(deviations.min()) / spread / 2)
+        if cost >= left:
+            return position + math.copysign(stride * left / cost, limit - start)
+        if stride == abs(limit - position):
+            break
+        position, left = position + math.copysign(stride, limit - start), left - cost
+        stride = min(float(deviations[-1]), _LONGEST_STRIDE)
+    return limit

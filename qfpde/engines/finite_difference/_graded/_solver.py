@@ -1,0 +1,115 @@
+"""The graded path as a `Solver`: one contract, at any level of refinement."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from qfpde._arrays import Floats, Ints
+from qfpde._errors import InputError
+from qfpde.engines._bumps import theta_from_equation
+from qfpde.engines._problem import OptionBatch, OptionProblem
+from qfpde.engines._results import Prices
+from qfpde.engines.finite_difference._graded._domain import domain_of
+from qfpde.engines.finite_difference._graded._march import March
+from qfpde.engines.finite_difference._graded._mesh import mesh_of
+from qfpde.engines.finite_difference._graded._periods import periods_of
+from qfpde.engines.finite_difference._graded._projection import interpolate
+from qfpde.engines.finite_difference._refinement import (
+    DELTA,
+    EXERCISED,
+    FIRST_PROBE,
+    GAMMA,
+    PRICE,
+    PROBES,
+    READING,
+    THETA,
+    refine,
+)
+
+# The steps of one call to the kernel. It bounds the memory that a local volatility takes.
+_STRIDE = 128
+_STENCIL = 5
+
+
+def graded_prices(batch: OptionBatch, tolerance: Floats, greeks: bool) -> Prices:
+    """Price each row by itself, so that a local volatility that fails spoils no other."""
+    prices = Prices.blank(len(batch), greeks)
+    for row in range(len(batch)):
+        problem, asked = batch.problem(row), tolerance[row : row + 1]
+        try:
+            found = refine(GradedSolver(problem, float(asked[0])), asked, greeks)
+        except InputError as cause:
+            prices.failures[row] = cause
+        else:
+            prices.put(np.array([row]), found)
+    return prices
+
+
+class GradedSolver:
+    """A `Solver` of one contract, which may have a barrier or a local volatility."""
+
+    def __init__(self, problem: OptionProblem, tolerance: float) -> None:
+        self._problem = problem
+        self._periods = periods_of(problem, tolerance)
+        domain = domain_of(problem, self._periods, tolerance)
+        self._mesh = mesh_of(problem, self._periods, domain)
+        coarsest = self._mesh.positions(0)
+        nodes = np.arange(len(coarsest))
+        probes = np.interp(np.interp(0.0, coarsest, nodes) + np.array(PROBES), nodes, coarsest)
+        self._probes = problem.spot * np.exp(probes)
+
+        self.spot: Floats = np.array([problem.spot])
+        self.expiry: Floats = np.array([problem.expiry])
+        self.volatility: Floats = np.array([domain.deviation / math.sqrt(problem.expiry)])
+        self.order: Ints = np.zeros(1, np.int64)
+        self.finest_level: Ints = np.array([self._mesh.finest_level()])
+
+    def solve(
+        self,
+        rows: Ints,
+        level: int,
+        volatility_shift: Floats | None = None,
+        rate_shift: float = 0.0,
+    ) -> Floats:
+        shift = 0.0 if volatility_shift is None else float(volatility_shift[0])
+        march = March(self._problem, self._mesh, level)
+        for period, count in zip(self._periods[::-1], self._mesh.steps[::-1], strict=True):
+            march.pass_event(period)
+            moved = period._replace(rate=period.rate + rate_shift)
+            for _ in march.cross(moved, count << level, _STRIDE, shift):
+                pass
+        return self._read(march)[None, :]
+
+    def _read(self, march: March) -> Floats:
+        problem = self._problem
+        spots = march.spots[march.inside]
+        values = march.live if march.waiting is None else march.waiting
+        reading = np.zeros(READING)
+        reading[FIRST_PROBE:] = interpolate(spots, values, self._probes)
+
+        may_exercise = problem.american and march.waiting is None
+        contact = np.flatnonzero((values <= march.payoff) & (values > 0) if may_exercise else [])
+        # Gamma jumps at the exercise boundary, so keep to the nodes on this side of it.
+        above = int(np.searchsorted(spots, problem.spot))
+        first = int(contact[contact < above].max(initial=0))
+        last = int(contact[contact >= above].min(initial=len(spots) - 1))
+        start = max(min(above - _STENCIL // 2, last + 1 - _STENCIL), first)
+        near = slice(start, min(start + _STENCIL, last + 1))
+        value, delta, gamma = _taylor(spots[near], values[near], problem.spot)
+
+        intrinsic = float(problem.payoff(problem.spot))
+        if may_exercise and intrinsic > 0 and value <= intrinsic + 1e-14 * problem.spot:
+            reading[[PRICE, DELTA, EXERCISED]] = intrinsic, 1.0 if problem.call else -1.0, 1.0
+        else:
+            theta = theta_from_equation(replace(problem, american=False), value, delta, gamma)
+            reading[[PRICE, DELTA, GAMMA, THETA]] = value, delta, gamma, theta
+        return reading
+
+
+def _taylor(spots: Floats, values: Floats, spot: float) -> tuple[float, float, float]:
+    """The polynomial through the nodes, and its first two derivatives, at `spot`."""
+    width = spots[-1] - spots[0]
+    powers = np.vander((spots - spot) / width, increasing=True)
+    level, slope, bend = [*np.linalg.solve(powers, values - values[0]).tolist(), 0.0][:3]
+    return values[0] + level, slope / width, 2 * bend / width**2
