@@ -28,6 +28,7 @@ GRID = np.dtype(
         ("finest_level", np.int64),
         ("boundaries", np.int64),
         ("group", np.int64),  # contracts of one group can share a sweep
+        ("smooth", np.int64),  # 0 if the coarsest grid is too coarse for some feature
         ("volatility", np.float64),  # the root mean square
         ("thinnest_layer", np.float64),  # that the grid stands still for; infinite if it never does
         (
@@ -79,6 +80,7 @@ def _choose_grid(contract: Any, events: Records, tolerance: float, grid: Any) ->
     grid.strike_income = earned if contract.american and not contract.call else 0.0
     grid.steps = count_steps(contract, events, grid)
 
+    grid.smooth = not still and math.sqrt(survey.last_variance) > 0.6 * grid.cell
     grid.boundaries = survey.boundaries
     grid.group = grid.cells * 4 + grid.boundaries
     grid.volatility = deviation / math.sqrt(contract.expiry)

@@ -172,10 +172,11 @@ def _march_group(
                     read_lane(
                         contract,
                         today,
+                        grids[rows[lane]],
                         u[:, lane],
                         x[:, lane],
                         node,
-                        1 << level,
+                        level,
                         frame,
                         readings[lane],
                     )

@@ -9,6 +9,8 @@ from qfpde.engines.finite_difference._refinement import (
     EXERCISED,
     FIRST_PROBE,
     GAMMA,
+    JITTER,
+    PREMIUM,
     PRICE,
     PROBES,
     SMOOTH,
@@ -19,6 +21,8 @@ from qfpde.numerics._jit import lean
 
 CONTACT = 4e-16
 _ROUNDING = 1e-14
+# A fast-moving boundary is placed in its cell to about this share of the second difference there.
+_JITTER = 0.1
 # Twelve times the weights on five nodes for h u′ and h² u″ at the first, second and middle one.
 _SLOPE = ((-25, 48, -36, 16, -3), (-3, -10, 18, -6, 1), (1, -8, 0, 8, -1))
 _CURVATURE = ((35, -104, 114, -56, 11), (11, -20, 6, 4, -1), (-1, 16, -30, 16, -1))
@@ -28,22 +32,34 @@ _CURVATURE = ((35, -104, 114, -56, 11), (11, -20, 6, 4, -1), (-1, 16, -30, 16, -
 def read_lane(
     contract: Any,
     today: Any,
+    grid: Any,
     u: Floats,
     x: Floats,
     node: int,
-    stride: int,
+    level: int,
     frame: float,
     out: Floats,
 ) -> None:
-    """Fill a reading from the values `u` at `frame`·`x`, with probes `stride` nodes apart."""
-    spot = contract.spot
+    """Fill a reading from the values `u` at `frame`·`x`, with the spot at `node`.
+
+    `frame` is 0 if the option cannot be exercised today.
+    """
+    spot, stride = contract.spot, 1 << level
     unit = spot if contract.call else contract.strike
+    exercised = _in_contact(u, x, node, frame)
+    out[EXERCISED], out[SMOOTH], out[JITTER], out[PREMIUM] = exercised, grid.smooth, 0.0, 0.0
     for k, probe in enumerate(PROBES):
         out[FIRST_PROBE + k] = unit * u[node + probe * stride]
+        if _in_contact(u, x, node + probe * stride, frame) != exercised:
+            out[SMOOTH], out[PREMIUM] = False, unit * (u[node] - (1 - frame))
+    # The spot's own value is touched from one cell inside the region to two outside it.
+    cells = 1 if exercised else 2
+    below, above = _in_contact(u, x, node - cells, frame), _in_contact(u, x, node + cells, frame)
+    if below != exercised or above != exercised:
+        for i in range(node - 2, node + 3):
+            bend = u[i - 1] - 2 * u[i] + u[i + 1] + frame * (x[i - 1] - 2 * x[i] + x[i + 1])
+            out[JITTER] = max(out[JITTER], _JITTER * unit * abs(bend))
 
-    low, high = node + PROBES[0] * stride, node + PROBES[-1] * stride
-    out[SMOOTH] = frame == 0 or _in_contact(u, x, low, frame) == _in_contact(u, x, high, frame)
-    out[EXERCISED] = frame > 0 and _in_contact(u, x, node, frame)
     if out[EXERCISED]:
         sign = 1.0 if contract.call else -1.0
         out[PRICE], out[DELTA] = sign * (spot - contract.strike), sign
@@ -63,12 +79,11 @@ def read_lane(
 def _derivatives(u: Floats, x: Floats, node: int, frame: float) -> tuple[float, float]:
     """x u′ and x² u″. The latter jumps at the exercise boundary, so keep to this side of it."""
     free_below = free_above = 2
-    if frame > 0:
-        for distance in (2, 1):
-            if _in_contact(u, x, node - distance, frame):
-                free_below = distance - 1
-            if _in_contact(u, x, node + distance, frame):
-                free_above = distance - 1
+    for distance in (2, 1):
+        if _in_contact(u, x, node - distance, frame):
+            free_below = distance - 1
+        if _in_contact(u, x, node + distance, frame):
+            free_above = distance - 1
     side = 1 if free_below <= free_above else -1
     back = min(free_below, free_above)
 
@@ -88,4 +103,4 @@ def _derivatives(u: Floats, x: Floats, node: int, frame: float) -> tuple[float, 
 
 @lean
 def _in_contact(u: Floats, x: Floats, i: int, frame: float) -> bool:
-    return bool(u[i] <= 1 - frame * x[i] + CONTACT and frame * x[i] < 1)
+    return bool(0 < frame * x[i] < 1 and u[i] <= 1 - frame * x[i] + CONTACT)

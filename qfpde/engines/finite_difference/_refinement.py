@@ -12,12 +12,21 @@ import numpy as np
 
 from qfpde._arrays import Bools, Floats, Ints
 from qfpde.engines._results import Prices
-from qfpde.numerics._jit import kernel
+from qfpde.numerics._jit import kernel, lean
 
-# A reading of one grid: values in money, and 1 for EXERCISED if the holder exercises at once.
-# The probes lie two and one coarsest cells to one side of the spot, then one and two to the other.
-# SMOOTH is 1 if the scheme is at its full order across the probes, as away from any boundary.
-PRICE, DELTA, GAMMA, THETA, EXERCISED, SMOOTH, FIRST_PROBE = range(7)
+# A reading of one grid. Amounts are in money.
+(
+    PRICE,
+    DELTA,
+    GAMMA,
+    THETA,
+    EXERCISED,  # 1 if the holder exercises at once
+    SMOOTH,  # 1 if the scheme is at its full order across the probes, as away from any boundary
+    JITTER,  # the size of any error that depends on where an exercise boundary falls in its cell
+    PREMIUM,  # the price less the payoff, if an exercise boundary lies among the probes; else 0
+    FIRST_PROBE,
+) = range(9)
+# The probes lie this many of the coarsest cells from the spot.
 PROBES = (-2, -1, 1, 2)
 READING = FIRST_PROBE + len(PROBES)
 
@@ -28,10 +37,9 @@ _WATCHED = (
     (PRICE, 1.0),
     *((FIRST_PROBE + k, 1.0 if abs(at) == 1 else 0.6) for k, at in enumerate(PROBES)),
 )
-# Errors at an exercise boundary are not quite regular, so extrapolation is trusted only so far:
-# the estimate is this multiple of its change, and at least this share of the last grid's change.
-_SAFETY, _SMOOTH_SAFETY = 1.5, 0.6
-_LEAST_SHARE = 0.5
+# A grid's error is never quite regular, so extrapolation is trusted only so far. The estimate is a
+# multiple of its change, and at least a share (over the level) of the change between the last grids.
+_SMOOTH_TRUST, _ROUGH_TRUST = (0.7, 0.6), (1.0, 1.3)
 _FIRST_CHECK = 2
 # On the exercise boundary itself gamma has no limit, so Greeks get only so many more levels.
 _EXTRA_LEVELS = 3
@@ -70,7 +78,7 @@ def refine(solver: Solver, tolerance: Floats, greeks: bool) -> Prices:
         fine = solver.solve(rows, level)
         final = last_level[rows] == level
         done = _settle_prices(
-            coarse, middle, fine, rows, final, allowed, prices.price, prices.error
+            coarse, middle, fine, level, rows, final, allowed, prices.price, prices.error
         )
         if greeks and done.any():
             priced = rows[done]
@@ -90,6 +98,7 @@ def _settle_prices(
     coarse: Floats,
     middle: Floats,
     fine: Floats,
+    level: int,
     rows: Ints,
     final: Bools,
     allowed: Floats,
@@ -101,20 +110,26 @@ def _settle_prices(
     for k, row in enumerate(rows):
         if not math.isnan(price[row]):
             continue
-        estimate, safety = 0.0, _SMOOTH_SAFETY if fine[k, SMOOTH] == 1 else _SAFETY
-        for column, weight in _WATCHED:
-            last, before = (
-                fine[k, column] - middle[k, column],
-                middle[k, column] - coarse[k, column],
-            )
-            change = max(safety * abs(4 * last - before) / 3, _LEAST_SHARE * abs(last))
-            estimate = max(estimate, weight * change)
-        estimate += TRUNCATION_SHARE * allowed[row]
+        estimate = _estimate(coarse[k], middle[k], fine[k], level) + TRUNCATION_SHARE * allowed[row]
         done[k] = estimate <= allowed[row] or final[k]
         if done[k]:
             correction = 0.0 if fine[k, EXERCISED] else (fine[k, PRICE] - middle[k, PRICE]) / 3
             price[row], error[row] = fine[k, PRICE] + correction, estimate
     return done
+
+
+@lean
+def _estimate(coarse: Floats, middle: Floats, fine: Floats, level: int) -> float:
+    """The error of the price extrapolated from the last two grids."""
+    multiple, share = _SMOOTH_TRUST if fine[SMOOTH] == 1 else _ROUGH_TRUST
+    estimate = float(fine[JITTER])
+    for column, weight in _WATCHED:
+        last, before = fine[column] - middle[column], middle[column] - coarse[column]
+        change = max(multiple * abs(4 * last - before) / 3, share / level * abs(last))
+        estimate = max(estimate, weight * change)
+    # Just beside a boundary that moves faster than the steps can follow, the order falls to ½.
+    last = abs(fine[PRICE] - middle[PRICE])
+    return max(estimate, 2 * last) if 0 < fine[PREMIUM] < 20 * last else estimate
 
 
 def _settle_greeks(

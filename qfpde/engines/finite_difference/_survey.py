@@ -14,6 +14,7 @@ NEVER, ONE_BOUNDARY, TWO_BOUNDARIES = 0, 1, 2
 class Survey(NamedTuple):
     variance: float
     first_variance: float  # up to the first date with a choice to exercise
+    last_variance: float  # from the last dividend to expiry
     interest: float
     drift: float  # the integral of interest less yield, where positive and exercise pays
     layer: float  # the least σ²/2(r - q) there: the depth of the layer beside the boundary
@@ -26,6 +27,7 @@ class Survey(NamedTuple):
 def survey_life(contract: Any, events: Records) -> Survey:
     variance = interest = drift = start = 0.0
     layer = first_variance = math.inf
+    at_last_drop = -math.inf
     lowest_turn = 1.0
     pays = borrows = negative = False
     index = contract.first_event
@@ -48,6 +50,8 @@ def survey_life(contract: Any, events: Records) -> Survey:
         choice = event.exercisable or (contract.american and contract.call and has_drop(event))
         if choice and event.time > 0:
             first_variance = min(first_variance, variance)
+        if has_drop(event) and event.time < contract.expiry:
+            at_last_drop = variance
         start = event.time
         index += 1
 
@@ -55,7 +59,17 @@ def survey_life(contract: Any, events: Records) -> Survey:
     # With a negative yield the gain from exercise grows with x, so the region can float free of 0.
     floating = negative or (borrows and not steady)
     boundaries = NEVER if not pays else TWO_BOUNDARIES if floating else ONE_BOUNDARY
-    return Survey(variance, first_variance, interest, drift, layer, lowest_turn, boundaries, steady)
+    return Survey(
+        variance,
+        first_variance,
+        variance - at_last_drop,
+        interest,
+        drift,
+        layer,
+        lowest_turn,
+        boundaries,
+        steady,
+    )
 
 
 class Payouts(NamedTuple):
