@@ -10,6 +10,9 @@ import numpy as np
 from qfpde._arrays import Floats
 from qfpde.numerics._jit import kernel
 
+# A pivot this small beside its diagonal entry is rounding error.
+_LEAST_PIVOT = 1e-13
+
 
 @kernel
 def multiply(below: Floats, diagonal: Floats, above: Floats, values: Floats, out: Floats) -> None:
@@ -58,7 +61,8 @@ def solve_above(
 
     Exact for an M-matrix and any shape of contact set, in one pass. A node whose row is violated
     while its neighbours rest on the obstacle must lie above it, so it is eliminated; the rest stay
-    tridiagonal, and its left neighbour is examined again. The obstacle must be finite.
+    tridiagonal, and its left neighbour is examined again. The obstacle must be finite. A node whose
+    pivot is not positive, which no M-matrix has, is left on the obstacle.
     """
     size = len(values)
     lower, pivot, upper = below.copy(), diagonal.copy(), above.copy()
@@ -74,6 +78,8 @@ def solve_above(
     for ahead in range(1, size + 1):
         node = ahead - 1
         while node >= 0 and not violation[node] <= 0:
+            if pivot[node] <= _LEAST_PIVOT * diagonal[node]:
+                break
             behind = left[node]
             order[eliminated], right[node] = node, ahead
             eliminated += 1
