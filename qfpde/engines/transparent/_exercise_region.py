@@ -1,0 +1,57 @@
+"""Traces the free boundary through time, on one grid that is deep enough to hold it."""
+
+import math
+
+import numpy as np
+
+from qfpde._arrays import Floats
+from qfpde._errors import InputError
+from qfpde.engines._regions import region_at_date, region_in_contact
+from qfpde.engines._results import Boundary
+from qfpde.engines.transparent._boundaries import BoundaryCondition
+from qfpde.engines.transparent._contract import Contract
+from qfpde.engines.transparent._grid import check_size, grid_at
+from qfpde.engines.transparent._layout import Settings, choose_layout
+from qfpde.engines.transparent._solution import Solution
+
+_TOLERANCE = 1e-7
+_FINEST_LEVEL = 5
+_MOST_VALUES, _MOST_FIXED_VALUES = 2e7, 2e8
+_CONTACT = 1e-13
+
+
+def exercise_region(
+    contract: Contract, boundary: BoundaryCondition, settings: Settings
+) -> Boundary:
+    if contract.barrier is None:
+        contract = contract._replace(spot=contract.strike)
+    layout = choose_layout(contract, settings._replace(whole_region=True), _TOLERANCE)
+    level = _FINEST_LEVEL if settings.nodes is None and settings.steps is None else 0
+    while level > 0 and grid_at(contract, layout, settings, level).work() > _MOST_VALUES:
+        level -= 1
+    grid = grid_at(contract, layout, settings, level)
+    check_size(grid)
+    if grid.work() > _MOST_FIXED_VALUES:
+        raise InputError(
+            f"the exercise boundary needs all {grid.work():,} values of the grid at once: "
+            "give fewer nodes or steps"
+        )
+    regions: dict[float, tuple[float, float]] = {}
+
+    def observe(time: float, spots: Floats, premium: Floats, at_dividend: bool) -> None:
+        depths = contract.sign * np.log(spots)
+        if at_dividend:
+            gain = np.where(depths > 0, -premium, -np.abs(premium))
+            found = region_at_date(depths, gain) if contract.sign > 0 else (math.nan, math.nan)
+        else:
+            premium = np.where(depths > 0, premium - _CONTACT * (1 + spots), 1.0)
+            found = region_in_contact(depths, premium)
+        regions[time] = found
+
+    Solution(contract, grid, boundary, observe)
+    times = sorted(regions)
+    spots = contract.strike * np.exp(contract.sign * np.array([regions[time] for time in times]))
+    if contract.barrier is not None:
+        inside = np.maximum if contract.barrier._is_down else np.minimum
+        spots = inside(spots, contract.barrier.level)
+    return Boundary(np.array(times), spots.min(axis=1), spots.max(axis=1))
