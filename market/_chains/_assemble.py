@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from market._chains._file import CONTRACT, ChainFile
-from market._chains._parity import parity_spot, spot_bounds, strikes_are_in_thousandths
+from market._chains._parity import Parity, find_parity, spot_bounds
 from market._chains._quality import choose_prices, flag_contracts, tidy_vendor_figures
 from market._chains._symbols import exercise_of, expiry_time
 from market._chains._timing import in_new_york, quote_time
@@ -43,12 +43,17 @@ def assemble(
     notes += flag_contracts(frame, moment)
     notes += choose_prices(frame, moment)
     tidy_vendor_figures(frame)
-    if strikes_are_in_thousandths(frame):
+    parity = find_parity(frame)
+    if parity and parity.strikes_are_in_thousandths:
         frame["strike"] /= 1000
-        notes.append(
-            "The strikes are in thousandths of the price's unit, and were divided by 1000."
-        )
-    spot, spot_source = _spot(file, frame, spot, moment, notes)
+        notes.append("The strikes are in thousandths, and were divided by 1000.")
+        parity = find_parity(frame)
+    spot_source = "file" if spot is None else "given"
+    spot = spot or _stated_spot(file, frame, notes)
+    if spot is None:
+        spot, spot_source = _implied_spot(file.name, frame, parity, moment, notes)
+    elif parity:
+        _check_spot(spot, parity, moment, notes)
     frame["last_trade"] = frame["last_trade"].dt.tz_localize(NEW_YORK, "NaT", "NaT")
     return Snapshot(
         ticker=ticker,
@@ -107,36 +112,31 @@ def _saved(file: ChainFile, expiries: list[datetime], notes: list[str]) -> datet
 def _add_conventions(frame: pd.DataFrame) -> None:
     by_root = map_distinct(frame["root"].to_numpy(object), exercise_of, object)
     frame["exercise"] = frame["exercise"].where(frame["exercise"] != "", by_root)
-    series = frame[["root", "expiry"]].dropna().drop_duplicates()
-    times = [expiry_time(root, day) for root, day in series.itertuples(index=False)]
-    series["expires_at"] = pd.Series(times, series.index, _ZONED)
-    frame["expires_at"] = frame[["root", "expiry"]].merge(series, how="left")["expires_at"]
+    series = frame.groupby(["root", "expiry"], sort=False, dropna=False).ngroup().to_numpy()
+    first = np.unique(series, return_index=True)[1]
+    terms = zip(frame["root"].iloc[first], frame["expiry"].iloc[first], strict=True)
+    times = [expiry_time(root, day) if pd.notna(day) else None for root, day in terms]
+    frame["expires_at"] = pd.Series(times, dtype=_ZONED).array[series]
 
 
-def _spot(
-    file: ChainFile, frame: pd.DataFrame, given: float | None, as_of: pd.Timestamp, notes: list[str]
-) -> tuple[float, str]:
-    implied = parity_spot(frame)
-    spot = given if given is not None else _stated_spot(file, frame, notes)
-    if spot is None:
-        if implied is None:
-            raise MarketDataError(
-                f"{file.name} gives no spot, and has no call and put at one strike to imply it "
-                "from; give --spot, or name the column with --column spot=NAME"
-            )
-        return _implied_spot(frame, *implied, as_of, notes)
+def _check_spot(spot: float, parity: Parity, as_of: pd.Timestamp, notes: list[str]) -> None:
     # Beyond what carry at 10% a year, and a late print of the stock, could explain.
-    if implied and abs(np.log(implied[0] / spot)) > 0.02 + 0.1 * (implied[1] - as_of).days / 365:
+    if abs(np.log(parity.spot / spot)) > 0.02 + 0.1 * (parity.expiry - as_of).days / 365:
         notes.append(
-            f"The spot of {spot:g} is far from the {implied[0]:.2f} that put-call parity implies; "
-            "check it, and correct it with --spot."
+            f"The spot of {spot:g} is far from the {parity.spot:.2f} that put-call parity "
+            "implies; check it, and correct it with --spot."
         )
-    return spot, "file" if given is None else "given"
 
 
 def _implied_spot(
-    frame: pd.DataFrame, spot: float, expiry: pd.Timestamp, as_of: pd.Timestamp, notes: list[str]
+    name: str, frame: pd.DataFrame, parity: Parity | None, as_of: pd.Timestamp, notes: list[str]
 ) -> tuple[float, str]:
+    if parity is None:
+        raise MarketDataError(
+            f"{name} gives no spot, and has no call and put at one strike to imply it from; "
+            "give --spot, or name the column with --column spot=NAME"
+        )
+    spot, expiry = parity.spot, parity.expiry
     note = f"The file gives no spot. Put-call parity for {expiry:%Y-%m-%d} implies {spot:.2f}"
     low, high = spot_bounds(frame)
     bounded = round(min(max(spot, low), high), 4)
@@ -155,6 +155,9 @@ def _stated_spot(file: ChainFile, frame: pd.DataFrame, notes: list[str]) -> floa
     spots = frame["spot"][(frame["spot"] > 0) & (frame["status"] != "duplicate")]
     if spots.empty:
         return title_spot(file.titles, file.decimal)
+    if spots.quantile(0.9) > 1.5 * spots.quantile(0.1):
+        notes.append("The column that seemed to hold the spot varies too much, and is not used.")
+        return None
     if spots.max() > 1.002 * spots.min():
         notes.append(f"The spot runs from {spots.min():g} to {spots.max():g}; the median is used.")
     return float(spots.median())

@@ -1,5 +1,6 @@
 """One side of a block of rows, as typed contracts. A row that cannot be read keeps its place."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, time
 from typing import Any
@@ -24,6 +25,8 @@ from market._tables._dates import (
 )
 from market._tables._numbers import parse_number, parse_numbers
 
+SAME_TRADING_DAY = "same last trading day, but the expiry column says"
+
 _LAST_TRADES_END = time(16, 15)
 _STYLES = {"a": "american", "american": "american", "e": "european", "european": "european"}
 
@@ -43,14 +46,16 @@ class SideReader:
         frame["symbol"] = self._map("symbol", text_of)
         self._add_times(frame)
         self._add_terms(frame)
+        self._forget_expiry_as_stamp(frame)
         self._add_prices(frame)
-        for meaning in ("volume", "open_interest", "vendor_volatility", "vendor_delta"):
+        for meaning in ("volume", "open_interest"):
+            frame[meaning] = map_distinct(self._cells(meaning), self._count, float)
+        for meaning in ("vendor_volatility", "vendor_delta", "spot"):
             frame[meaning] = self._optional(meaning)
-        frame["spot"] = self._optional("spot")
         if "spot" not in self.side.columns:
             frame["spot"] = (self._optional("spot_bid") + self._optional("spot_ask")) / 2
         frame["exercise"] = self._map("exercise", lambda cell: _STYLES.get(key_of(cell), ""))
-        frame["in_the_money"] = self._map("in_the_money", lambda cell: key_of(cell) == "true")
+        frame["in_the_money"] = self._map("in_the_money", key_of) == "true"
         frame["multiplier"] = map_distinct(self._cells("multiplier"), _multiplier, float)
         return frame
 
@@ -64,12 +69,17 @@ class SideReader:
             return self.block.cells[:, self.side.columns[meaning]]
         return np.full(len(self.block.cells), "", object)
 
-    def _map(self, meaning: str, function: Any) -> Cells:
+    def _map(self, meaning: str, function: Callable[[object], str]) -> Cells:
         return map_distinct(self._cells(meaning), function, object)
 
     def _optional(self, meaning: str) -> NDArray[np.float64]:
         values = parse_numbers(self._cells(meaning), self.decimal, percent=0.01)
         return np.where(np.isfinite(values) & ~self.block.misaligned, values, np.nan)
+
+    def _count(self, cell: object) -> float:
+        # Contracts come whole, so the comma of 2,195 marks thousands in any file.
+        value = parse_number(cell, "." if "," in str(cell) else self.decimal)
+        return value if np.isfinite(value) else np.nan
 
     def _moments(self, meaning: str) -> Moments:
         cells = np.where(self.block.misaligned, "", self._cells(meaning))
@@ -107,6 +117,14 @@ class SideReader:
         _compare_terms(frame, listed, has_symbol)
         garbled = ~has_symbol & ~map_distinct(self._cells("symbol"), is_blank, bool)
         flag(frame, garbled, "", "the symbol cannot be read, so the columns are used")
+
+    def _forget_expiry_as_stamp(self, frame: pd.DataFrame) -> None:
+        """A script that loops over expiries often saves them in a column called "date"."""
+        if self.side.columns.keys() & {"expiry", "days", "quote_time"}:
+            return
+        same = (frame["stamp"] == frame["expiry"]).mean() > 0.9
+        if same and (frame["expiry"].nunique() > 1 or frame["last_trade"].notna().any()):
+            frame["stamp"] = pd.Series(pd.NaT, frame.index, frame["stamp"].dtype)
 
     def _listed_terms(self, frame: pd.DataFrame) -> pd.DataFrame:
         expiry = pd.Series(parse_moments(self._cells("expiry"), self.day_first, calendar_day))
@@ -166,13 +184,11 @@ def _compare_terms(
         frame["expiry"][date]
     )
     for term, rows in (("strike", strike), ("kind", kind), ("expiry", date & ~same_day)):
-        notes = [f"the {term} column says {value}" for value in listed[term][rows].astype(str)]
-        flag(frame, rows, "symbol mismatch", notes)
+        if rows.any():
+            notes = [f"the {term} column says {value}" for value in listed[term][rows].astype(str)]
+            flag(frame, rows, "symbol mismatch", notes)
     days = listed["expiry"][same_day].astype(str)
     flag(frame, same_day, "", [f"{SAME_TRADING_DAY} {day}" for day in days])
-
-
-SAME_TRADING_DAY = "same last trading day, but the expiry column says"
 
 
 def _last_trading_days(days: "pd.Series[Any]") -> Cells:

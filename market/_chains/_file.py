@@ -129,7 +129,7 @@ class ChainFile:
             flag(frame, missing, "unreadable", f"the {term} is missing or cannot be read")
         if _stamps_are_trades(frame):
             frame["last_trade"] = frame["last_trade"].fillna(frame["stamp"])
-            frame["stamp"] = frame["stamp"].where(np.zeros(len(frame), bool))
+            frame["stamp"] = pd.Series(pd.NaT, frame.index, frame["stamp"].dtype)
         return frame
 
     def _supply_expiry(self, frame: pd.DataFrame, block: Block) -> None:
@@ -219,6 +219,6 @@ def _stamps_are_trades(frame: pd.DataFrame) -> bool:
     return not (
         in_order
         or frame["is_quote_time"].any()
-        or frame.duplicated(CONTRACT).mean() > 0.1
+        or frame.dropna(subset="strike").duplicated(CONTRACT).mean() > 0.1
         or (frame["expiry"] < days.max()).any()
     )

@@ -145,10 +145,10 @@ def _best(options: list[tuple[Reading, int]]) -> list[tuple[Reading, int]]:
 
 def _is_stacked(best: dict[str, list[tuple[Reading, int]]]) -> bool:
     """A single symbol or kind column names one contract a row, whatever else is repeated."""
-    return any(
-        len(best.get(meaning, [])) == 1 and best[meaning][0][0].rank != _BY_CONTENT
-        for meaning in ("symbol", "kind")
-    ) and not any(reading.side for price in PRICES for reading, _ in best.get(price, []))
+    if any(reading.side for options in best.values() for reading, _ in options):
+        return False
+    singles = (best[meaning] for meaning in ("symbol", "kind") if len(best.get(meaning, [])) == 1)
+    return any(options[0][0].rank != _BY_CONTENT for options in singles)
 
 
 def _refuse_repeats(best: dict[str, list[tuple[Reading, int]]], block: Block, name: str) -> None:

@@ -37,7 +37,7 @@ _NAMES = {
     # Less sure than a quote time: often when the file was saved, and sometimes the last trade.
     "file_time": """snapshottime snapshotdate snapshotts capturets capturetime capturedat fetchedat
         fetchtime fetchdate downloadtime downloaddate downloadedat retrievedat scrapedate timestamp
-        datetime tradedate date time updated quotetimeinlong""",
+        datetime tradedate date time updated lastupdated updatedat quotetimeinlong latestquotet""",
     "clock": "quotetime time",
     "spot": """spot spotprice underlyingprice underlyinglast underlyinglastprice stockprice stkpx
         undprice underlyingpx underlyingclose undclose underlyingvalue underlyingspot underlyingmid

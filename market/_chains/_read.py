@@ -124,7 +124,11 @@ def _overridden(snapshot: Snapshot, spot: float | None, as_of: datetime | None) 
         snapshot = replace(snapshot, spot=spot, spot_source="given")
     if as_of is not None:
         moment = in_new_york(as_of)
-        snapshot = replace(snapshot, as_of=moment, quotes=flag_expired(snapshot.quotes, moment))
+        notes = snapshot.notes
+        if moment.date() != snapshot.as_of.date():
+            notes += (f"The quotes are from {snapshot.as_of:%Y-%m-%d}, not the day of --as-of.",)
+        quotes = flag_expired(snapshot.quotes, moment)
+        snapshot = replace(snapshot, as_of=moment, quotes=quotes, notes=notes)
     return snapshot
 
 

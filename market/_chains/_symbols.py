@@ -88,7 +88,9 @@ def parse_kind(cell: object) -> str:
 
 def parse_root(cell: object) -> str:
     """A ticker without the marks that vendors put on an index; "" if the cell is not a ticker."""
-    match = re.fullmatch(r"(?:I:|[$^._])?([A-Z][A-Z0-9./-]{0,9}?)(?:\.X)?", text_of(cell).upper())
+    match = re.fullmatch(
+        r"(?:I:|[$^._])?([A-Z][A-Z0-9./-]{0,9}?)(?:\.X|\.)?", text_of(cell).upper()
+    )
     return match[1] if match else ""
 
 

@@ -61,7 +61,7 @@ def _records(node: Any, inherited: Record, *, listed: bool = False) -> Iterator[
         if listed and not groups:
             yield inherited | fields
             return
-        inherited = inherited | {INHERITED + key: value for key, value in fields.items()}
+        inherited = inherited | {INHERITED + k: v for k, v in fields.items() if k[:1].isalpha()}
         if table := _as_table(node):
             yield from _records(table, inherited)
             return

@@ -16,7 +16,8 @@ SIZE_LIMIT = 2 * 2**30
 
 _HEAD_BYTES = 2**18
 _HEAD_ROWS = 200
-_SEPARATORS = [",", ";", "\t", "|", "  ", " "]
+_HEAD_WIDTH = 20_000
+_SEPARATORS = [",", ";", "\t", "|", " ", "  "]
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -60,18 +61,20 @@ class TextFile:
 
     def find_separator(self, is_header: Callable[[Row], bool]) -> str:
         """The separator that reveals a header; failing that, the one that gives the most fields."""
-        widths = {}
+        lines = [line[:_HEAD_WIDTH] for line in self.head.splitlines()[:_HEAD_ROWS]]
+        fields = {}
         for separator in _SEPARATORS:
-            lines = self.head.splitlines()[:_HEAD_ROWS]
-            rows = [row for line in lines for row in _split([line[:20_000]], separator)]
-            usual = Counter(len(row) for row in rows if len(row) > 1).most_common(1)
-            widths[separator] = usual[0][0] * usual[0][1] if usual else 0
-            # A title can hold the words of a header, so blanks are a last resort.
-            if separator == "  " and max(widths[mark] for mark in ",;\t|") >= 2 * len(rows) - 2:
-                break
+            rows = [row for line in lines for row in _split([line], separator)]
+            widths = Counter(len(row) for row in rows if len(row) > 1)
+            width, count = widths.most_common(1)[0] if widths else (0, 0)
+            if separator.strip(" "):
+                fields[separator] = width * count
+            else:
+                # Blanks also stand inside names and values, so the header must fit the rows.
+                rows = [row for row in rows if len(row) == width]
             if any(map(is_header, rows)):
                 return separator
-        return max(widths, key=widths.__getitem__)
+        return max(fields, key=fields.__getitem__)
 
     def rows(self, separator: str) -> Iterator[tuple[int, Row]]:
         """Each row, with the number of its first line."""

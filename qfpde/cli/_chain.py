@@ -63,7 +63,7 @@ def chain(
     yields = _inputs.read_rate(rate, **hints)
     payouts = _inputs.read_dividend_options(dividends, dividend_schedule, **hints)
     expiries = _inputs.split_list(expiry)
-    if source is not None and (Path(source).is_file() or not _TICKER.fullmatch(source)):
+    if source is not None and not _is_ticker(source):
         columns = _inputs.column_map(column)
         snapshot = market.read_chain(
             source, spot, as_of, ticker=ticker, expiries=expiries, columns=columns, **hints
@@ -84,6 +84,12 @@ def chain(
     if output is not None:
         written = f"Wrote {len(valuation.contracts):,} contracts to {output}"
         console(stderr=True).print(printable(written), soft_wrap=True)
+
+
+def _is_ticker(source: str) -> bool:
+    # A folder of snapshots is often named after its ticker.
+    on_disk = Path(source).is_file() or (Path(source).is_dir() and not source.isupper())
+    return bool(_TICKER.fullmatch(source)) and not on_disk
 
 
 def _obtain(ticker: str | None, expiries: list[str], needs: dict[str, Any]) -> "market.Snapshot":
