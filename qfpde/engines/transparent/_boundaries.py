@@ -187,7 +187,7 @@ class Neumann(BoundaryCondition):
 @functools.lru_cache(maxsize=256)
 def _square_root_fit(steps: int, terms: int | None) -> tuple[Floats, Floats]:
     """The zⱼ, in units of one over the time step, and the qⱼ."""
-    lowest, highest = 0.02 / steps, 50.0
+    lowest, highest = 1e-4 / steps, 100.0
     most = math.ceil(math.log2(highest / lowest)) + 1
     if terms is None or terms >= most:
         # Nodes closer than a factor of two make the interpolation singular, so spread them instead.

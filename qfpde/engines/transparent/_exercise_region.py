@@ -12,12 +12,12 @@ from qfpde.engines.transparent._boundaries import BoundaryCondition
 from qfpde.engines.transparent._contract import Contract
 from qfpde.engines.transparent._grid import check_size, grid_at
 from qfpde.engines.transparent._layout import Settings, choose_layout
+from qfpde.engines.transparent._nodes import CONTACT
 from qfpde.engines.transparent._solution import Solution
 
 _TOLERANCE = 1e-7
 _FINEST_LEVEL = 5
 _MOST_VALUES, _MOST_FIXED_VALUES = 2e7, 2e8
-_CONTACT = 1e-13
 
 
 def exercise_region(
@@ -44,7 +44,7 @@ def exercise_region(
             gain = np.where(depths > 0, -premium, -np.abs(premium))
             found = region_at_date(depths, gain) if contract.sign > 0 else (math.nan, math.nan)
         else:
-            premium = np.where(depths > 0, premium - _CONTACT * (1 + spots), 1.0)
+            premium = np.where(depths > 0, premium - CONTACT * (1 + spots), 1.0)
             found = region_in_contact(depths, premium)
         regions[time] = found
 

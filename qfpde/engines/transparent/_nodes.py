@@ -8,6 +8,9 @@ import math
 from qfpde._arrays import Floats
 from qfpde.numerics._jit import kernel
 
+# A value within this share of 1 + spot from the payoff rests on it.
+CONTACT = 1e-13
+
 
 @kernel
 def take_larger(values: Floats, spots: Floats, sign: float) -> None:
@@ -16,16 +19,17 @@ def take_larger(values: Floats, spots: Floats, sign: float) -> None:
     A grid sees a kink a share α into a cell as if it held B₂(α)/2 times its change of slope too
     little (Euler-Maclaurin). Putting that back keeps the error smooth wherever the kink lies.
     """
-    before = 0.0
+    gain = values.copy()
     for j in range(len(values)):
-        gain = sign * (spots[j] - 1) - values[j]
-        values[j] += max(gain, 0.0)
-        if j > 0 and (gain > 0) != (before > 0):
-            share = before / (before - gain)
-            missing = abs(gain - before) * (share * share - share + 1 / 6) / 2
-            values[j - 1] += (1 - share) * missing
-            values[j] += share * missing
-        before = gain
+        gain[j] = sign * (spots[j] - 1) - values[j]
+        values[j] += max(gain[j], 0.0)
+    for j in range(1, len(values) - 2):
+        if (gain[j] > 0) != (gain[j + 1] > 0):
+            share = gain[j] / (gain[j] - gain[j + 1])
+            change = (1 - share) * (gain[j + 1] - gain[j - 1]) + share * (gain[j + 2] - gain[j])
+            missing = abs(change) / 2 * (share * share - share + 1 / 6) / 2
+            values[j] += (1 - share) * missing
+            values[j + 1] += share * missing
 
 
 @kernel

@@ -7,8 +7,12 @@ import numpy as np
 from qfpde._arrays import Floats, Ints
 from qfpde._errors import InputError
 from qfpde.engines.finite_difference._refinement import (
+    DELTA,
     EXERCISED,
     FIRST_PROBE,
+    GAMMA,
+    JITTER,
+    PREMIUM,
     PRICE,
     PROBES,
     READING,
@@ -18,11 +22,14 @@ from qfpde.engines.transparent._boundaries import BoundaryCondition
 from qfpde.engines.transparent._contract import Contract
 from qfpde.engines.transparent._grid import Grid, check_size, grid_at
 from qfpde.engines.transparent._layout import Settings, choose_layout
-from qfpde.engines.transparent._nodes import interpolate
+from qfpde.engines.transparent._nodes import CONTACT, interpolate
 from qfpde.engines.transparent._solution import Solution
+from qfpde.numerics._jit import kernel
 
 _FIRST_CHECK, _LAST_LEVEL = 2, 10
-_CONTACT = 1e-13
+# The premium leaves the front as a parabola, whose height is uncertain by this share of its bend.
+_JITTER = 0.25
+_IN_MONEY = np.array([PRICE, THETA, JITTER, PREMIUM, *range(FIRST_PROBE, READING)])
 
 
 class TransparentSolver:
@@ -83,25 +90,55 @@ class TransparentSolver:
             except InputError as cause:
                 self.failures[row], reading[:] = cause, np.nan
                 continue
-            _read(contract, solution, grid.cell * 2**level, grid.exercisable, reading)
+            _read(contract, solution, grid, level, reading)
         return readings
 
 
-def _read(
-    contract: Contract, solution: Solution, spacing: float, exercisable: bool, reading: Floats
-) -> None:
-    values, spots, strike = solution.values, solution.spots, contract.strike
-    spot = contract.spot / strike
-    value, delta, gamma = interpolate(values, spots, spot)
-    today = contract.periods[-1].pieces[-1]
-    theta = today.rate * value - (today.rate - today.income) * spot * delta
-    theta -= (today.volatility * spot) ** 2 / 2 * gamma
-    payoff = contract.sign * (spot - 1)
-    if exercisable and payoff > 0 and value <= payoff + _CONTACT * (1 + spot):
-        value, delta, gamma, theta, reading[EXERCISED] = payoff, contract.sign, 0.0, 0.0, 1.0
-    reading[PRICE : THETA + 1] = strike * value, delta, gamma / strike, strike * theta
+def _read(contract: Contract, solution: Solution, grid: Grid, level: int, reading: Floats) -> None:
+    today, strike = contract.periods[-1].pieces[-1], contract.strike
+    spot, spacing = contract.spot / strike, grid.cell * 2**level
+    values, spots = solution.values, solution.spots
+    _read_values(values, spots, spot, spacing, reading)
+    reading[THETA] = (
+        today.rate * reading[PRICE]
+        - (today.rate - today.income) * spot * reading[DELTA]
+        - (today.volatility * spot) ** 2 / 2 * reading[GAMMA]
+    )
+    if grid.exercisable:
+        _read_exercise(values, spots, spot, spacing, contract.sign, reading)
+    reading[_IN_MONEY] *= strike
+    reading[GAMMA] /= strike
 
-    lowest, highest = sorted((spots.item(0), spots.item(-1)))
-    for column, offset in enumerate(PROBES, FIRST_PROBE):
+
+@kernel
+def _read_values(values: Floats, spots: Floats, spot: float, spacing: float, out: Floats) -> None:
+    out[PRICE], out[DELTA], out[GAMMA] = interpolate(values, spots, spot)
+    lowest, highest = min(spots[0], spots[-1]), max(spots[0], spots[-1])
+    for k, offset in enumerate(PROBES):
         probe = min(max(spot * math.exp(offset * spacing), lowest), highest)
-        reading[column] = strike * interpolate(values, spots, probe)[0]
+        out[FIRST_PROBE + k] = interpolate(values, spots, probe)[0]
+
+
+@kernel
+def _read_exercise(
+    values: Floats, spots: Floats, spot: float, spacing: float, sign: float, out: Floats
+) -> None:
+    """Note how near the spot the front lies. Within its cell, nested grids can agree and be wrong."""
+    payoff = sign * (spot - 1)
+    premium = out[PRICE] - payoff
+    if payoff > 0 and premium <= CONTACT * (1 + spot):
+        out[PRICE], out[DELTA], out[GAMMA], out[THETA], out[EXERCISED] = payoff, sign, 0.0, 0.0, 1.0
+    cell = abs(math.log(spots[1] / spots[0]))
+    was_exercised, last = False, 0.0
+    for j in range(len(values)):
+        gap = values[j] - sign * (spots[j] - 1)
+        exercised = gap <= CONTACT * (1 + spots[j])
+        if exercised != was_exercised and 1 < j < len(values) - 1:
+            distance = abs(math.log(spots[j] * spots[j - 1] / spot**2)) / 2
+            if distance < 2 * spacing:
+                out[PREMIUM] = max(premium, 0.0)
+            if distance < (cell if out[EXERCISED] else 2 * cell):
+                held = j - 2 if exercised else j + 1
+                further = values[held] - sign * (spots[held] - 1)
+                out[JITTER] = max(out[JITTER], _JITTER * abs(further - 2 * max(gap, last)))
+        was_exercised, last = exercised, gap
