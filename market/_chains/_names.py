@@ -22,9 +22,9 @@ _NAMES = {
     "kind": """kind optiontype callput putcall cpflag cp right optionright contracttype opttype
         optiontyp putorcall callorput pc type side groupkind""",
     "strike": "strike strikeprice strikes exerciseprice strikepr strikepx k groupnumber",
-    "bid": "bid bidprice bestbid bidpx bideod closebid closingbid pxbid bid1545 bp",
+    "bid": "bid bidprice bestbid bidpx bideod closebid closingbid pxbid bid1545 bp bidpx00",
     "ask": """ask askprice bestask bestoffer offer offerprice askpx askeod closeask closingask
-        pxask ask1545 ap""",
+        pxask ask1545 ap askpx00""",
     "mid": "mid midprice midpoint mark markprice meanprice",
     "last": """last lastprice lastsale lasttradeprice latest ltp pxlast lasttrade latesttradep close
         closeprice settle settleprice settlementprice optionprice marketprice premium price""",
@@ -37,7 +37,8 @@ _NAMES = {
     # Less sure than a quote time: often when the file was saved, and sometimes the last trade.
     "file_time": """snapshottime snapshotdate snapshotts capturets capturetime capturedat fetchedat
         fetchtime fetchdate downloadtime downloaddate downloadedat retrievedat scrapedate timestamp
-        datetime tradedate date time updated lastupdated updatedat quotetimeinlong latestquotet""",
+        datetime tradedate date time updated lastupdated updatedat quotetimeinlong latestquotet
+        tsrecv tsevent""",
     "clock": "quotetime time",
     "spot": """spot spotprice underlyingprice underlyinglast underlyinglastprice stockprice stkpx
         undprice underlyingpx underlyingclose undclose underlyingvalue underlyingspot underlyingmid

@@ -42,7 +42,7 @@ def quote_time(
     if latest.date() == roll(stamp, -1):
         reason = "has no time of day" if is_trading_day(stamp) else "is not a trading day"
         return _from_trade(latest, f"The file's date, {stamp:%Y-%m-%d}, {reason}")
-    active = (trades >= latest.normalize()).sum() >= _ACTIVE_CONTRACTS
+    active = (trades > latest.normalize()).sum() >= _ACTIVE_CONTRACTS
     if active and latest.date() == roll(stamp - timedelta(days=1), -1):
         return _from_trade(latest, f"Nothing had traded on the file's date, {stamp:%Y-%m-%d}")
     return _from_stamp(stamp)
@@ -62,7 +62,7 @@ def _from_stamp(stamp: datetime) -> tuple[pd.Timestamp, str]:
 
 def _from_trade(trade: datetime, reason: str) -> tuple[pd.Timestamp, str]:
     moment = last_traded(in_new_york(trade))
-    if close_of(moment) - moment < timedelta(minutes=1):
+    if close_of(moment) - moment <= timedelta(minutes=1):
         moment = close_of(moment)
     return moment, (
         f"{reason}, so the quote time is taken from the latest trade: "

@@ -1,6 +1,7 @@
 """Any source of a table, as numbered rows. The format is told by content, not by extension."""
 
 import os
+import re
 import warnings
 import zipfile
 import zlib
@@ -25,6 +26,8 @@ BATCH_ROWS = 50_000
 # JSON has to be held whole, at about ten times its size on disk.
 JSON_LIMIT = 512 * 2**20
 
+# Comment lines and Markdown fences, which JSON picks up when it is passed around by hand.
+_NOT_JSON = re.compile(r"^[ \t]*(//|```).*", re.MULTILINE)
 _PARQUET, _ZIP, _GZIP, _OLD_EXCEL = b"PAR1", b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0"
 
 
@@ -88,12 +91,13 @@ def _file_rows(path: Path, is_header: Callable[[Row], bool]) -> Rows:
 
 def _text_rows(path: Path, is_header: Callable[[Row], bool], *, gzipped: bool) -> Rows:
     file = TextFile(path, gzipped=gzipped)
-    start = "".join(file.head[:200].split())
+    start = "".join(_NOT_JSON.sub("", file.head[:2000]).split())
     if start.lower().startswith(("<!doctype", "<html", "<?xml")):
         raise MarketDataError(f"{path.name} is a web page or XML, not a table; export it as CSV")
     if start.startswith(("{", "[{", "[[", "[]")):
         check_size(path.name, path.stat().st_size, JSON_LIMIT)
-        return enumerate(json_rows("".join(file.lines(JSON_LIMIT)), path.name, is_header), 1)
+        text = _NOT_JSON.sub("", "".join(file.lines(JSON_LIMIT)))
+        return enumerate(json_rows(text, path.name, is_header), 1)
     return file.rows(file.find_separator(is_header))
 
 

@@ -12,6 +12,8 @@ from qfpde.engines._option_engine import OptionEngine
 ENGINES: dict[str, Any] = {
     "finite-difference": qfpde.FiniteDifferenceEngine,
     "analytic": qfpde.AnalyticEngine,
+    "binomial": qfpde.BinomialEngine,
+    "transparent": qfpde.TransparentBoundaryEngine,
 }
 _SHORT_NAMES = {"fd": "finite-difference"}
 

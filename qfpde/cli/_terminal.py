@@ -5,10 +5,13 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from rich import box
+from rich.box import Box
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
+
+# Plain ASCII, so that the output is the same in every locale.
+_RULE_UNDER_HEADER = Box("\n".join(["    ", "    ", " -- ", *["    "] * 5]), ascii=True)
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -39,7 +42,7 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: str = ""
         title=printable(title) or None,
         title_justify="left",
         title_style="bold",
-        box=box.SIMPLE_HEAD,
+        box=_RULE_UNDER_HEADER,
         show_edge=False,
         pad_edge=False,
         collapse_padding=True,

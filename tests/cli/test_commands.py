@@ -8,8 +8,9 @@ import pytest
 
 import market
 from qfpde.cli import main
+from qfpde.cli._engines import ENGINES
 from tests.market.fake_yahoo import yahoo_fixture  # noqa: F401
-from tests.market.synthetic import chain, saved
+from tests.market.synthetic import black_scholes, chain, saved
 
 PUT = "price --spot 0.28 --strike 0.5 --kind put --rate 5%"
 RESULTS = ["implied_volatility", "model_price", "delta", "gamma", "theta", "vega", "rho"]
@@ -44,6 +45,14 @@ def test_price_implies_a_volatility(run):
     assert "Implied volatility" in shown
     assert " 26.39" in shown
     assert "Theta, a day" in shown
+
+
+@pytest.mark.parametrize("name", ENGINES)
+def test_every_engine_can_be_named(run, name):
+    line = "price --spot 100 --strike 100 --kind call --expiry 1 --vol 0.2 --exercise european"
+    result = json.loads(run(line, "--json", "--engine", name).out)
+    assert result["engine"] == ENGINES[name].__name__
+    assert result["price"] == pytest.approx(black_scholes("call", 100, 1, 100, 0, 0.2), abs=0.01)
 
 
 def test_price_takes_dividends_and_a_barrier(run):
@@ -123,7 +132,8 @@ def test_text_from_a_file_stays_text(run, tmp_path):
         (f"{PUT} --expiry 1 --vol 0.2 --dividend 3", "--dividend"),
     ],
 )
-def test_failure_is_one_line(run, capsys, line, cause):
+@pytest.mark.usefixtures("run")
+def test_failure_is_one_line(capsys, line, cause):
     assert main(line.split()) != 0
     captured = capsys.readouterr()
     assert captured.out == ""
@@ -143,6 +153,12 @@ def test_a_ticker_needs_nothing_else_and_its_snapshot_repeats_it(run, yahoo, tmp
     assert len(yahoo.asked) == requests
     assert (tmp_path / "again.csv").read_text() == (tmp_path / "live.csv").read_text()
     assert pd.read_csv("live.csv")[RESULTS].notna().all(axis=None)
+
+
+def test_progress_is_drawn_on_a_terminal(run, yahoo, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    assert "Fetching XYZ" in run("fetch XYZ --dividends none").err
 
 
 def test_given_inputs_are_not_requested(run, yahoo):

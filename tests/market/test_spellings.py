@@ -31,6 +31,7 @@ def continental(value, thousands="."):
 SPELLINGS = {
     **{code: TEXT.encode(code) for code in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
     "gzip": gzip.compress(TEXT.encode()),
+    "fenced JSON": f"```json\n// Exported\n{TABLE.to_json(orient='records')}\n```\n",
     "crlf": TEXT.replace("\n", "\r\n"),
     "cr": TEXT.replace("\n", "\r"),
     "blank lines": "\n" + TEXT.replace("\n", "\n \n") + ",,,,\n",
