@@ -2,17 +2,17 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from qfpde._arrays import Bools, Floats
 from qfpde._checks import assign, count
-from qfpde._errors import InputError
+from qfpde._errors import InputError, UnsupportedError
 from qfpde.engines._bumps import bumped_vega_and_rho, theta_from_equation
 from qfpde.engines._option_engine import OptionEngine
 from qfpde.engines._problem import Feature, OptionProblem
-from qfpde.models._curves import integral
+from qfpde.models._curves import Curve, integral, knots
 from qfpde.numerics._jit import kernel
 
 _LEAST_STEPS, _MOST_STEPS = 11, 200_001
@@ -27,14 +27,17 @@ class BinomialEngine(OptionEngine):
     """The Leisen-Reimer tree with `steps` steps, rounded up to an odd number.
 
     The error falls as 1/steps² for a European option and as 1/steps with early exercise. It is
-    estimated from trees of a half and a quarter of the steps. An exercise date or a proportional
-    dividend falls on the nearest step.
+    estimated from trees of a half and a quarter of the steps. Steps are of equal variance, and an
+    exercise date or a proportional dividend falls on the nearest step.
     """
 
     steps: int = field(default=4001, kw_only=True)
 
     _features = (
-        Feature.AMERICAN_EXERCISE | Feature.BERMUDAN_EXERCISE | Feature.PROPORTIONAL_DIVIDENDS
+        Feature.AMERICAN_EXERCISE
+        | Feature.BERMUDAN_EXERCISE
+        | Feature.PROPORTIONAL_DIVIDENDS
+        | Feature.TERM_STRUCTURES
     )
 
     def __post_init__(self) -> None:
@@ -62,7 +65,7 @@ class _Root(NamedTuple):
 def _tree(problem: OptionProblem, steps: int) -> _Root:
     """Price a put on x = S/K in units of K, or a call as a put on x = K/S in units of S."""
     side = -1.0 if problem.call else 1.0
-    times = np.linspace(0.0, problem.expiry, steps + 1)
+    times, deviation = _clock(problem, steps)
     interest = integral(problem.rate, times)
     income_before, income_after, exercisable = _schedule(problem, times)
     # A call is exercised before a drop if it may be, and a put after it.
@@ -72,7 +75,6 @@ def _tree(problem: OptionProblem, steps: int) -> _Root:
     log_forward = side * (math.log(problem.spot / problem.strike) + interest - income)
     discount = np.exp(-np.diff(income if problem.call else interest))
 
-    deviation = math.sqrt(float(integral(problem.volatility, problem.expiry, 2)))  # type: ignore[arg-type]
     chance, log_up, log_down = _moves(float(log_forward[-1]), deviation, steps)
     centres = np.exp(log_forward + np.arange(steps + 1) * (log_up + log_down) / 2)
     # An extra node on each side leaves three at the root, for delta and gamma.
@@ -89,21 +91,39 @@ def _tree(problem: OptionProblem, steps: int) -> _Root:
     return _Root(values[1], slopes[0] + gamma * (spots[1] - spots[0]) / 2, gamma)
 
 
+def _clock(problem: OptionProblem, steps: int) -> tuple[Floats, float]:
+    """The times of steps of equal variance, and the deviation σ√T over them all."""
+    volatility = cast(Curve, problem.volatility)
+    changes = knots(volatility)
+    edges = np.concatenate([[0.0], changes[changes < problem.expiry], [problem.expiry]])
+    variances = integral(volatility, edges, 2)
+    times = np.interp(np.linspace(0.0, variances[-1], steps + 1), variances, edges)
+    times[0], times[-1] = 0.0, problem.expiry
+    early = problem.american or problem.exercise_times
+    if early and (np.diff(variances) / variances[-1] < np.diff(edges) / problem.expiry / 400).any():
+        raise UnsupportedError(
+            "BinomialEngine steps by variance, so it cannot exercise while the volatility is "
+            "next to zero: use FiniteDifferenceEngine"
+        )
+    return times, math.sqrt(variances[-1])
+
+
 def _schedule(problem: OptionProblem, times: Floats) -> tuple[Floats, Floats, Bools]:
-    """At each step: -ln of the share kept before and after its dividends, and if one may exercise."""
+    """By step: the integrated yield before and after its dividends, and if one may exercise."""
     steps = len(times) - 1
+    indices = np.arange(steps + 1.0)
 
     def nearest(time: float) -> int:
-        return max(round(time / problem.expiry * steps), int(time > 0))
+        return max(round(float(np.interp(time, times, indices))), int(time > 0))
 
     exercisable = np.full(steps + 1, problem.american)
-    dates = (*problem.exercise_times, problem.expiry)
-    exercisable[[nearest(date) for date in dates]] = True
+    dates = {date: nearest(date) for date in (*problem.exercise_times, problem.expiry)}
+    exercisable[list(dates.values())] = True
     paid = np.zeros((2, steps + 1))
     for drop in problem.drops:
         step = nearest(drop.time)
         # Rounding must not carry a dividend past an exercise date, in either direction.
-        shared = [date for date in dates if nearest(date) == step]
+        shared = [date for date, its_step in dates.items() if its_step == step]
         earlier = problem.american or any(date <= drop.time for date in shared)
         later = problem.american or any(date >= drop.time for date in shared)
         paid[0, step + earlier :] -= math.log(drop.kept)
@@ -138,18 +158,19 @@ def _timing_error(problem: OptionProblem, steps: int) -> float:
     """What exercising up to half a step early or late can cost. Every tree may miss it alike."""
     if not (problem.american or problem.exercise_times):
         return 0.0
-    step = problem.expiry / steps
-    interest, income = (
-        abs(float(integral(c, step))) for c in (problem.rate, problem.dividend_yield)
-    )
-    cost = (interest + income) * max(problem.spot, problem.strike) / 2
-    if problem.drops or problem.exercise_times:
-        # The choice at a date t is worth up to σS√(t/2π), which grows fastest for the first.
-        dates = [*(drop.time for drop in problem.drops), *problem.exercise_times]
-        first = min((date for date in dates if date > 0), default=problem.expiry)
-        early, late = np.sqrt(integral(problem.volatility, [first, first + step], 2))  # type: ignore[arg-type]
-        cost += problem.spot * float(late - early) / math.sqrt(2 * math.pi)
-    return cost
+    times, deviation = _clock(problem, steps)
+    interest, income = (np.diff(integral(c, times)) for c in (problem.rate, problem.dividend_yield))
+    earned, forgone = (income, interest) if problem.call else (interest, income)
+    stake = problem.spot if problem.call else problem.strike
+    dates = [
+        date for date in (*(d.time for d in problem.drops), *problem.exercise_times) if date > 0
+    ]
+    if not dates:
+        return stake * float((earned - np.minimum(forgone, 0.0)).max(initial=0.0)) / 2
+    # A choice after k steps is worth up to Sσ√(kΔt/2π), which grows fastest for the first.
+    first = int(np.searchsorted(times, min(dates))) - 1
+    choice = deviation * (math.sqrt(first + 1) - math.sqrt(first)) / math.sqrt(2 * math.pi * steps)
+    return stake * float((np.abs(earned) + np.abs(forgone)).max()) + problem.spot * choice
 
 
 @kernel

@@ -41,7 +41,8 @@ def bumped_vega_and_rho(
 def spot_volatility(problem: OptionProblem) -> float:
     """The instantaneous volatility today, at the spot."""
     if isinstance(problem.volatility, LocalVolatility):
-        return float(problem.volatility._at(0.0, np.array([problem.spot]))[0])
+        # A surface fitted to option prices is often 0/0 at time 0 itself.
+        return float(problem.volatility._at(1e-10 * problem.expiry, np.array([problem.spot]))[0])
     return float(values_before(problem.volatility, 1e-300))
 
 

@@ -61,7 +61,7 @@ def domain_of(
 
 def _limits(problem: OptionProblem, log_chance: float) -> tuple[float, float]:
     """At any volatility: a spot this low is as good as zero, and one this high out of reach."""
-    floor, ceiling = log_chance, -log_chance
+    floor, ceiling = log_chance - 2, 2 - log_chance
     if barrier := problem.barrier:
         level = math.log(barrier.level / problem.spot)
         if barrier._knocks_out:

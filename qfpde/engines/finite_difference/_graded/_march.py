@@ -10,6 +10,8 @@ from qfpde.engines.finite_difference._graded._mesh import Mesh, step_times
 from qfpde.engines.finite_difference._graded._periods import Period
 from qfpde.engines.finite_difference._graded._projection import interpolate, project
 from qfpde.engines.finite_difference._graded._stepping import STAGE, Steps, advance
+from qfpde.engines.finite_difference._graded._surface import blend_jumps, jumps_in_spot
+from qfpde.models._curves import LocalVolatility
 
 _NO_PAYOFF = np.empty(0)
 
@@ -75,10 +77,15 @@ class March:
     ) -> Iterator[float]:
         """Go back through `period` in `count` steps, yielding the time after each `stride`."""
         every = step_times(period, count)
+        jumps = None
+        if isinstance(period.volatility, LocalVolatility):
+            jumps = jumps_in_spot(period.volatility, (period.start + period.end) / 2, self.spots)
         for first in range(0, count, stride):
             times = every[first : first + stride + 1]
             lengths = times[:-1] - times[1:]
             rates = period.variance_rates(times[1:] + lengths / 2, self.spots, volatility_shift)
+            if jumps:
+                blend_jumps(rates, *jumps)
             elapsed = np.repeat(times[0] - times, 2)[:-1]
             elapsed[1::2] += STAGE * lengths
             self._advance(Steps(lengths, rates, period.rate, period.income), elapsed)

@@ -21,8 +21,8 @@ _CLUSTER_WEIGHT = 1.5
 _STEP_DENSITY = 4.0
 # The coarsest grid follows the forward for at most this many deviations. Refinement does the rest.
 _MOST_TRAVEL = 100.0
-# The finest cluster, in deviations.
-_THINNEST = 2e-3
+# The finest cluster, as a share of the usual one, and the finest that double precision can hold.
+_THINNEST, _LEAST_SCALE = 2e-3, 1e-10
 _MARGIN_CELLS = 3
 # The finest grid has at most this many steps, and nodes times steps: a few seconds of work.
 _MOST_STEPS = 100_000
@@ -112,8 +112,10 @@ def _clusters(
         places.append((0.0, soon))
     if problem.american:
         places.append((math.log(problem.strike / problem.spot), min(usual, layer)))
+    # A thinner layer matters only to a spot that lies within it.
+    thinnest = max(min(_THINNEST * usual, abs(level)), _LEAST_SCALE)
     fine = [
-        (centre, max(scale, _THINNEST * usual), _CLUSTER_WEIGHT)
+        (centre, max(scale, thinnest), _CLUSTER_WEIGHT)
         for centre, scale in places
         if domain.low <= centre <= domain.high
     ]

@@ -9,6 +9,7 @@ from qfpde._arrays import Floats
 from qfpde.engines._problem import OptionProblem
 from qfpde.engines._regions import region_at_date, region_in_contact
 from qfpde.engines._results import Boundary
+from qfpde.engines.finite_difference._exercise_region import _region_at_expiry
 from qfpde.engines.finite_difference._graded._domain import domain_of
 from qfpde.engines.finite_difference._graded._march import March
 from qfpde.engines.finite_difference._graded._mesh import mesh_of
@@ -32,7 +33,7 @@ def graded_exercise_region(problem: OptionProblem, tolerance: float) -> Boundary
     level = max(min(5 if tolerance > 1e-7 else 6, mesh.finest_level() - _EXTRA_LEVELS), 0)
     march = March(problem, mesh, level + _EXTRA_LEVELS)
 
-    regions: dict[float, tuple[float, float]] = {}
+    regions = {problem.expiry: _at_expiry(problem)}
     for period, count in zip(periods[::-1], mesh.steps[::-1], strict=True):
         if period.exercisable or (period.drops and problem.american):
             regions[period.end] = _at_date(problem, march, period)
@@ -59,6 +60,19 @@ def _deepest_spot(problem: OptionProblem, periods: list[Period]) -> float:
     turns = [(one.rate / one.income) ** side for one in periods if one.rate * one.income > 0]
     ratio = max(min([*turns, 0.02 if problem.drops else 1.0]), _DEEPEST)
     return math.log(problem.strike * ratio**side / problem.spot)
+
+
+def _at_expiry(problem: OptionProblem) -> tuple[float, float]:
+    """The limit as expiry nears: a plain option's region, as far as the barrier leaves any."""
+    low, high = _region_at_expiry(problem)
+    lower, upper = (
+        problem.strike * math.exp(x) for x in ((-high, -low) if problem.call else (low, high))
+    )
+    barrier = problem.barrier
+    if barrier is None or (upper > barrier.level if barrier._is_down else lower < barrier.level):
+        return lower, upper
+    level = barrier.level if problem.payoff(barrier.level) > barrier.rebate else math.nan
+    return level, level
 
 
 def _at_date(problem: OptionProblem, march: March, period: Period) -> tuple[float, float]:

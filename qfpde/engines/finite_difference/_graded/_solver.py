@@ -20,12 +20,15 @@ from qfpde.engines.finite_difference._refinement import (
     EXERCISED,
     FIRST_PROBE,
     GAMMA,
+    JITTER,
     PRICE,
     PROBES,
     READING,
+    SMOOTH,
     THETA,
     refine,
 )
+from qfpde.models._curves import LocalVolatility
 
 # The steps of one call to the kernel. It bounds the memory that a local volatility takes.
 _STRIDE = 128
@@ -51,6 +54,7 @@ class GradedSolver:
 
     def __init__(self, problem: OptionProblem, tolerance: float) -> None:
         self._problem = problem
+        self._smooth = not (problem.american or isinstance(problem.volatility, LocalVolatility))
         self._periods = periods_of(problem, tolerance)
         domain = domain_of(problem, self._periods, tolerance)
         self._mesh = mesh_of(problem, self._periods, domain)
@@ -85,17 +89,17 @@ class GradedSolver:
         problem = self._problem
         spots = march.spots[march.inside]
         values = march.live if march.waiting is None else march.waiting
+        above = int(np.searchsorted(spots, problem.spot))
         reading = np.zeros(READING)
+        reading[SMOOTH] = self._smooth
         reading[FIRST_PROBE:] = interpolate(spots, values, self._probes)
+        if above in (1, len(spots) - 1):
+            # The cell beside a barrier may hide a layer that no grid has resolved.
+            reading[JITTER] = abs(np.diff(values[:4] if above == 1 else values[-4:], 3)[0])
 
         may_exercise = problem.american and march.waiting is None
         contact = np.flatnonzero((values <= march.payoff) & (values > 0) if may_exercise else [])
-        # Gamma jumps at the exercise boundary, so keep to the nodes on this side of it.
-        above = int(np.searchsorted(spots, problem.spot))
-        first = int(contact[contact < above].max(initial=0))
-        last = int(contact[contact >= above].min(initial=len(spots) - 1))
-        start = max(min(above - _STENCIL // 2, last + 1 - _STENCIL), first)
-        near = slice(start, min(start + _STENCIL, last + 1))
+        near = _stencil(above, contact, len(spots))
         value, delta, gamma = _taylor(spots[near], values[near], problem.spot)
 
         intrinsic = float(problem.payoff(problem.spot))
@@ -105,6 +109,14 @@ class GradedSolver:
             theta = theta_from_equation(replace(problem, american=False), value, delta, gamma)
             reading[[PRICE, DELTA, GAMMA, THETA]] = value, delta, gamma, theta
         return reading
+
+
+def _stencil(above: int, contact: Ints, size: int) -> slice:
+    """The nodes around the spot. Gamma jumps at the exercise boundary, so they keep to one side."""
+    first = int(contact[contact < above].max(initial=0))
+    last = int(contact[contact >= above].min(initial=size - 1))
+    start = max(min(above - _STENCIL // 2, last + 1 - _STENCIL), first)
+    return slice(start, min(start + _STENCIL, last + 1))
 
 
 def _taylor(spots: Floats, values: Floats, spot: float) -> tuple[float, float, float]:

@@ -1,11 +1,11 @@
-"""Finds the times at which a local volatility jumps or turns, so that no step straddles one."""
+"""Finds where a local volatility jumps, in time or in the spot, so that the grid can allow for it."""
 
 import itertools
 import math
 
 import numpy as np
 
-from qfpde._arrays import Floats
+from qfpde._arrays import Floats, Ints
 from qfpde._checks import VOLATILITY
 from qfpde.engines._problem import OptionProblem
 from qfpde.models._curves import LocalVolatility
@@ -13,25 +13,29 @@ from qfpde.models._curves import LocalVolatility
 # Twice a day, so that a burst on one day's news is seen.
 _SAMPLES_A_YEAR = 730
 _LEAST_SAMPLES, _MOST_SAMPLES = 32, 4096
+_EARLY_SAMPLES = 16
 _MOST_SEARCHES = 200_000
 # A jump is placed to this share of the contract's life. The function is never asked for time 0.
 INSTANT = 1e-10
 # The share by which the volatility may leave a straight line within one period.
 _BEND = 0.05
+_HALVINGS = 20
 
 
 def sharp_times(surface: LocalVolatility, problem: OptionProblem, tolerance: float) -> list[float]:
     """The times between which `surface` is smooth and nearly linear in time, around the spot."""
     expiry = problem.expiry
     count = min(max(math.ceil(_SAMPLES_A_YEAR * expiry), _LEAST_SAMPLES), _MOST_SAMPLES)
-    times = expiry * np.linspace(INSTANT, 1 - INSTANT, count + 1)
+    # A surface fitted to short-dated options may grow without bound towards today.
+    early = np.geomspace(INSTANT, 1 / count, _EARLY_SAMPLES, endpoint=False)
+    times = expiry * np.concatenate([early, np.linspace(1 / count, 1 - INSTANT, count)])
     spots = _probes(surface, problem)
     samples = np.array([surface._at(time, spots) for time in times.tolist()])
-    typical = np.sqrt((samples**2).mean(axis=0)) + 1e-6
+    typical = np.sqrt((samples[_EARLY_SAMPLES:] ** 2).mean(axis=0)) + 1e-6
     least_jump = np.clip(10 * tolerance, 1e-7, 1e-3) * typical
 
     jumps: list[float] = []
-    ends = [0, count + 1]
+    ends = [0, len(times)]
     suspects = np.flatnonzero((np.abs(np.diff(samples, axis=0)) > least_jump).any(axis=1))
     for k in suspects.tolist():
         budget = _MOST_SEARCHES // len(suspects)
@@ -42,9 +46,39 @@ def sharp_times(surface: LocalVolatility, problem: OptionProblem, tolerance: flo
     turns = [
         float(times[first + turn])
         for first, last in itertools.pairwise(ends)
-        for turn in _turns(samples[first:last] / typical)
+        for turn in _turns(times[first:last], samples[first:last] / typical)
     ]
     return sorted(jumps + turns)
+
+
+def jumps_in_spot(surface: LocalVolatility, time: float, spots: Floats) -> tuple[Ints, Floats]:
+    """The cells between `spots` in which `surface` jumps, and how far across each it does.
+
+    A cell holds a jump if, however often it is halved, one half keeps nearly all of the change.
+    """
+    values = surface._at(time, spots)
+    cells = np.flatnonzero(np.diff(values))
+    low, high, first, last = spots[cells], spots[cells + 1], values[cells], values[cells + 1]
+    for _ in range(_HALVINGS):
+        if not cells.size:
+            break
+        middle = (low + high) / 2
+        between = surface._at(time, middle)
+        lower = np.abs(between - first) > np.abs(last - between)
+        kept = np.abs(2 * between - first - last) > np.abs(last - first) / 2
+        halves = np.where(lower, [low, middle, first, between], [middle, high, between, last])
+        cells, (low, high, first, last) = cells[kept], halves[:, kept]
+    return cells, ((low + high) / 2 - spots[cells]) / (spots[cells + 1] - spots[cells])
+
+
+def blend_jumps(variance_rates: Floats, cells: Ints, shares: Floats) -> None:
+    """Give the two nodes around each jump the mean of 1/σ² under their hat functions.
+
+    It is σ²V_SS that is continuous, so this mean keeps the scheme of second order.
+    """
+    below, above = (1 / np.maximum(variance_rates[:, cells + k], 1e-100) for k in (0, 1))
+    variance_rates[:, cells] = 1 / (below + (above - below) * (1 - shares) ** 2 / 2)
+    variance_rates[:, cells + 1] = 1 / (above + (below - above) * shares**2 / 2)
 
 
 def _probes(surface: LocalVolatility, problem: OptionProblem) -> Floats:
@@ -82,7 +116,7 @@ def _jumps(
     return found
 
 
-def _turns(samples: Floats) -> list[int]:
+def _turns(times: Floats, samples: Floats) -> list[int]:
     """The rows that cut `samples` into nearly straight runs (Douglas and Peucker)."""
     turns = []
     pending = [(0, len(samples) - 1)]
@@ -91,7 +125,8 @@ def _turns(samples: Floats) -> list[int]:
         if last - first < 2:
             continue
         run = samples[first : last + 1]
-        straight = np.linspace(run[0], run[-1], len(run))
+        shares = (times[first : last + 1] - times[first]) / (times[last] - times[first])
+        straight = run[0] + np.outer(shares, run[-1] - run[0])
         bend = (np.abs(run - straight) / np.maximum(run, 1.0)).max(axis=1)
         if bend.max() > _BEND:
             turns.append(first + int(bend.argmax()))
