@@ -46,12 +46,12 @@ class Factors(NamedTuple):
 
 
 class History(NamedTuple):
-    """The right-hand side b = last_weight·last + earlier_weight·earlier."""
+    """The right-hand side b = weight·(last + share·earlier)."""
 
     last: Floats
-    last_weight: Lanes
     earlier: Floats
-    earlier_weight: Lanes
+    weight: Lanes
+    share: Lanes
 
 
 class Span(NamedTuple):
@@ -70,12 +70,16 @@ def height(line: Line, x: Lanes) -> Lanes:
 
 
 @lean
-def factorise(mesh_ratio: Lanes, behind: Lanes, ahead: Lanes) -> Factors:
-    """The step (I + μA)(u - b) = mesh_ratio·A u, which μ = 1/12 makes fourth order in space."""
+def factorise(new: Lanes, old: Lanes, behind: Lanes, ahead: Lanes, monotone: bool) -> Factors:
+    """The step (I + μA)(u - b) = A (new·u + old·b), which μ = 1/12 makes fourth order in space.
+
+    An obstacle needs a `monotone` step, so a very short one then takes less mass.
+    """
     total = behind + ahead
-    # A very short step takes less mass, so that the matrix keeps its signs.
-    mass = minimum(mesh_ratio, 1.0 / (6.0 * total))
-    implicit = mesh_ratio - mass
+    mass = 1.0 / (6.0 * total)
+    if monotone:
+        mass = minimum(new, mass)
+    implicit, mass = new - mass, mass + old
     skew = implicit * (ahead - behind)
     inverse = 2.0 / (1.0 + implicit * total + sqrt(1.0 + 2.0 * implicit * total + skew * skew))
     mass, implicit = mass * inverse, implicit * inverse
@@ -90,7 +94,7 @@ def solve_free(factors: Factors, history: History, span: Span, x: Floats, out: F
     y, ahead, here = _start(factors, history, span, x, out)
     for i in range(span.far - span.stride, span.near, -span.stride):
         behind = _right_side(history, i - span.stride)
-        y = _eliminate(factors, behind, here, ahead, y)
+        y = _eliminate(factors, history.weight, behind, here, ahead, y)
         store(out, i, y)
         ahead, here = here, behind
 
@@ -124,14 +128,15 @@ def solve_above(
         obstacle.slope * (1.0 - factors.decay_behind * ratio),
     )
     y, ahead, here = _start(factors, history, span, x, out)
-    contact, distance = splat(0.0), splat(abs(span.far - span.near))
+    contact = splat(0.0)  # the distance from the near end to the furthest node in contact
+    found = contact > 0.0
     for i in range(span.far - span.stride, span.near, -span.stride):
         behind = _right_side(history, i - span.stride)
-        y = _eliminate(factors, behind, here, ahead, y)
+        y = _eliminate(factors, history.weight, behind, here, ahead, y)
         store(out, i, y)
         ahead, here = here, behind
-        distance = distance - 1.0
-        contact = where(y <= height(threshold, load(x, i)), maximum(distance, contact), contact)
+        found = found | (y <= height(threshold, load(x, i)))
+        contact = where(found, contact + 1.0, contact)
 
     found = contact > 1.0
     node = span.near + span.stride * maximum(2.0, contact)
@@ -150,13 +155,15 @@ def solve_above(
 
 @lean
 def _right_side(history: History, i: int) -> Lanes:
-    older = history.earlier_weight * load(history.earlier, i)
-    return history.last_weight * load(history.last, i) + older
+    return load(history.last, i) + history.share * load(history.earlier, i)
 
 
 @lean
-def _eliminate(factors: Factors, behind: Lanes, here: Lanes, ahead: Lanes, y: Lanes) -> Lanes:
-    source = factors.behind * behind + factors.here * here + factors.ahead * ahead
+def _eliminate(
+    factors: Factors, weight: Lanes, behind: Lanes, here: Lanes, ahead: Lanes, y: Lanes
+) -> Lanes:
+    source = (weight * factors.behind) * behind + (weight * factors.here) * here
+    source += (weight * factors.ahead) * ahead
     return source + factors.decay_ahead * y
 
 
@@ -206,5 +213,7 @@ def _place_free_boundary(
     curvature = pull / (factors.decay_behind + factors.behind * (1.0 - factors.decay_behind))
     excess = 2.0 * gap + pull
     cells = excess / (pull + sqrt(pull * pull + (curvature - pull) * excess))
-    raised = where(found & (pull > 0.0) & (cells < 1.0), 0.5 * curvature * cells * cells, gap)
+    raised = where(
+        found & (pull > 0.0) & (cells > 0.0) & (cells < 1.0), 0.5 * curvature * cells * cells, gap
+    )
     scatter(y, where(free_here, node, node + stride), floor + raised)

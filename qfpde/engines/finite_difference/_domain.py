@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from qfpde.engines._timeline import Records
 from qfpde.engines.finite_difference._steps import drift_on_grid
-from qfpde.engines.finite_difference._survey import Survey, survey_payouts
+from qfpde.engines.finite_difference._survey import NEVER, Survey, survey_payouts
 from qfpde.engines.finite_difference._symmetry import coefficients, has_drop, log_drop, moneyness
 from qfpde.numerics._jit import lean
 
@@ -22,19 +22,20 @@ class _Envelope(NamedTuple):
     above: float
     lowest_bend: float
     highest_bend: float
+    strike: float  # at expiry
 
 
 @lean
 def reach(
     contract: Any, events: Records, grid: Any, survey: Survey, allowed: float
-) -> tuple[float, float]:
-    """The distances in ln x below and above the spot at which ends cost `allowed` in value."""
+) -> tuple[float, float, float]:
+    """How far below and above the spot in ln x the ends cost `allowed`, and where the strike is."""
     deviation = math.sqrt(survey.variance)
     payouts = survey_payouts(contract, events)
     spread = max(_spread(deviation, allowed), 2.5)
     paths = _envelope(contract, events, grid, survey, payouts.least_cash, spread)
 
-    early = contract.american or survey.first_variance < survey.variance
+    early = survey.boundaries != NEVER or survey.first_variance < math.inf
     lowest_bend = paths.lowest_bend + (math.log(survey.lowest_turn) if early else 0.0)
     below = min(paths.below, (paths.below - lowest_bend) / 2)
     above = min(paths.above, (paths.above + paths.highest_bend) / 2)
@@ -58,7 +59,7 @@ def reach(
         fall = 0.0 if still else survey.drift
         below = min(below, log_x + math.log1p(1 / decay) + fall)
         above = min(above, -math.log((1 + decay) * allowed) / decay - log_x + lift)
-    return below, above
+    return below, above, paths.strike
 
 
 @lean
@@ -111,4 +112,4 @@ def _envelope(
         # Against the drift, paths stray furthest at first, and the drift brings them back.
         against = spread**2 * variance / (4 * survey.drift)
         below, lowest_bend = max(below, min(spread * math.sqrt(variance), against)), -math.inf
-    return _Envelope(below, above, lowest_bend, highest_bend)
+    return _Envelope(below, above, lowest_bend, highest_bend, -centre)

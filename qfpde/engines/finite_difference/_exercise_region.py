@@ -40,7 +40,7 @@ def exercise_region(problem: OptionProblem, tolerance: float) -> Boundary:
     later = problem.expiry
     for step, gain, values in zip(steps, surface[::2], surface[1::2], strict=True):
         drops = step[field.CASH] > 0 or step[field.KEPT] < 1
-        if step[field.EXERCISABLE] or (drops and problem.american and problem.call):
+        if step[field.EXERCISABLE]:
             regions[later] = region_at_date(nodes + step[field.FRAME_AT_START], gain)
         elif drops and problem.american:
             regions[later] = (math.nan, math.nan)

@@ -15,7 +15,7 @@ from qfpde.engines._timeline import Records
 from qfpde.engines.finite_difference._domain import reach
 from qfpde.engines.finite_difference._refinement import TRUNCATION_SHARE
 from qfpde.engines.finite_difference._steps import TYPICAL_BOUNDARY, count_steps
-from qfpde.engines.finite_difference._survey import survey_life
+from qfpde.engines.finite_difference._survey import NEVER, TWO_BOUNDARIES, survey_life
 from qfpde.engines.finite_difference._symmetry import coefficients
 from qfpde.numerics._jit import kernel, lean
 
@@ -29,16 +29,15 @@ GRID = np.dtype(
         ("boundaries", np.int64),
         ("group", np.int64),  # contracts of one group can share a sweep
         ("smooth", np.int64),  # 0 if the coarsest grid is too coarse for some feature
+        ("tempted", np.int64),  # 1 if there is a choice to exercise on some date before expiry
         ("volatility", np.float64),  # the root mean square
         ("thinnest_layer", np.float64),  # that the grid stands still for; infinite if it never does
-        (
-            "strike_income",
-            np.float64,
-        ),  # what exercise earns an American put a year, over the strike
+        ("strike_income", np.float64),  # what exercise earns an American put, a year
     ]
 )
 
-_CELLS_PER_DEVIATION = 2.5
+# An exercise boundary costs the scheme an order in space, which finer cells make up for.
+_CELLS_PER_DEVIATION, _CELLS_WITH_BOUNDARY = 3.0, 4.0
 _WIDEST_CELL = 0.3
 _MARGIN_CELLS = 3
 _MOST_CELLS = 4096
@@ -68,8 +67,12 @@ def _choose_grid(contract: Any, events: Records, tolerance: float, grid: Any) ->
     # The kink left by a chance to exercise soon must have spread over a few cells by today.
     scale = min(scale, max(4 * math.sqrt(survey.first_variance), scale / 16))
 
-    below, above = reach(contract, events, grid, survey, allowed)
-    grid.cell = max(min(scale / _CELLS_PER_DEVIATION, _WIDEST_CELL), (below + above) / _MOST_CELLS)
+    below, above, strike = reach(contract, events, grid, survey, allowed)
+    density = _CELLS_PER_DEVIATION if survey.boundaries == NEVER else _CELLS_WITH_BOUNDARY
+    grid.cell = max(min(scale / density, _WIDEST_CELL), (below + above) / _MOST_CELLS)
+    # With the strike on a node too, its kink adds the same error on every grid.
+    if 0.7 * grid.cell < abs(strike) < max(below, above):
+        grid.cell = abs(strike) / math.ceil(abs(strike) / grid.cell - 0.25)
     cells_below = math.ceil(max(below / grid.cell, _MARGIN_CELLS))
     cells_above = math.ceil(max(above / grid.cell, _MARGIN_CELLS))
     grid.cells = _rounded_up(cells_below + cells_above)
@@ -78,9 +81,11 @@ def _choose_grid(contract: Any, events: Records, tolerance: float, grid: Any) ->
     rate, income, _ = coefficients(contract, events[contract.first_event])
     earned = rate - TYPICAL_BOUNDARY * min(income, 0.0)
     grid.strike_income = earned if contract.american and not contract.call else 0.0
+    grid.tempted = survey.first_variance < math.inf
     grid.steps = count_steps(contract, events, grid)
 
-    grid.smooth = not still and math.sqrt(survey.last_variance) > 0.6 * grid.cell
+    resolved = math.sqrt(survey.last_variance) > 0.6 * grid.cell
+    grid.smooth = resolved and not still and survey.boundaries != TWO_BOUNDARIES
     grid.boundaries = survey.boundaries
     grid.group = grid.cells * 4 + grid.boundaries
     grid.volatility = deviation / math.sqrt(contract.expiry)

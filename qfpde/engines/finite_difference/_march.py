@@ -40,7 +40,7 @@ from qfpde.numerics._lanes import (
 from qfpde.numerics._sweeps import History, Line, Span, factorise, solve_above, solve_free
 
 # Rows of the `lanes` workspace.
-_CELL, _SPOT_NODE, _CALL, _AMERICAN = range(4)
+_CELL, _SPOT_NODE, _CALL = range(3)
 # Worthless nodes hold this rather than decay into subnormal numbers, which are slow.
 _NOTHING = 1e-200
 
@@ -79,7 +79,7 @@ def march(
     for row in rows:
         cells, steps = max(cells, grids[row].cells << level), max(steps, grids[row].steps << level)
     space = Workspace(
-        workspace(1, 4)[0], workspace(5, cells + 1 + 2 * GHOSTS), workspace(steps, field.FIELDS)
+        workspace(1, 3)[0], workspace(5, cells + 1 + 2 * GHOSTS), workspace(steps, field.FIELDS)
     )
     first = 0
     while first < len(rows):
@@ -95,10 +95,7 @@ def march(
             contract, grid = contracts[row], grids[row]
             space.lanes[_CELL, lane] = grid.cell / (1 << level)
             space.lanes[_SPOT_NODE, lane] = GHOSTS + (grid.spot_node << level)
-            space.lanes[_CALL, lane], space.lanes[_AMERICAN, lane] = (
-                contract.call,
-                contract.american,
-            )
+            space.lanes[_CALL, lane] = contract.call
             if lane < size:
                 lay_steps(contract, events, grid, level, space.steps, lane)
             pad_steps(space.steps, lane, grid.steps << level if lane < size else 0, total)
@@ -134,7 +131,7 @@ def _march_group(
     last = GHOSTS + (grids[rows[0]].cells << level)
     x, u, earlier, spare = space.nodes[0], space.nodes[1], space.nodes[2], space.nodes[3]
     cell, spot_node = load(space.lanes, _CELL), load(space.lanes, _SPOT_NODE)
-    call, american = load(space.lanes, _CALL) > 0.0, load(space.lanes, _AMERICAN) > 0.0
+    call = load(space.lanes, _CALL) > 0.0
     for i in range(last + GHOSTS + 1):
         store(x, i, exp((i - spot_node) * cell))
         store(u, i, _NOTHING)
@@ -146,16 +143,12 @@ def _march_group(
     for k in range(total):
         step = space.steps[k]
         if any_lane(load(step, field.GROWTH) == 0.0):
-            state = _pass_event(step, k == 0, call, american, state, u, last, space)
+            state = _pass_event(step, k == 0, call, state, u, last, space)
         discount = exp(-load(step, field.INTEREST))
         growth = load(step, field.GROWTH)
-        weight = discount / (1.0 + 2.0 * growth)
-        history = History(
-            u,
-            (1.0 + growth) * (1.0 + growth) * weight,
-            earlier,
-            -growth * growth * weight * last_discount,
-        )
+        weight = discount * (1.0 + growth) * (1.0 + growth) / (1.0 + 2.0 * growth)
+        share = -last_discount * (growth * growth) / ((1.0 + growth) * (1.0 + growth))
+        history = History(u, earlier, weight, share)
         state = _take_step(step, history, discount, boundaries, state, x, last, spare)
         u, earlier, last_discount = earlier, u, discount
 
@@ -203,9 +196,12 @@ def _take_step(
         Line(low.level * discount, low.slope * carry),
         Line(high.level * discount, high.slope * carry),
     )
-    mesh_ratio = load(step, field.MESH_RATIO) * (1.0 + growth) / (1.0 + 2.0 * growth)
+    # A fresh start has no history, and takes the trapezoidal rule. The steps after it damp it.
+    mesh_ratio = load(step, field.MESH_RATIO)
+    old = where(growth == 0.0, 0.5 * mesh_ratio, 0.0)
+    new = mesh_ratio * (1.0 + growth) / (1.0 + 2.0 * growth) - old
     below, above = load(step, field.BELOW), load(step, field.ABOVE)
-    factors = factorise(mesh_ratio, below, above)
+    factors = factorise(new, old, below, above, boundaries != NEVER)
     if boundaries == NEVER:
         solve_free(factors, history, Span(GHOSTS, last, 1, ends.low, ends.high), x, history.earlier)
         return _State(frame, ends, state.ruined * discount)
@@ -215,7 +211,7 @@ def _take_step(
     anchored = boundaries != TWO_BOUNDARIES
     if not anchored:
         downward = Span(last, GHOSTS, -1, ends.high, ends.low)
-        mirrored = factorise(mesh_ratio, above, below)
+        mirrored = factorise(new, old, above, below, True)
         solve_above(mirrored, history, downward, x, payoff, last_payoff, anchored, spare)
     upward = Span(GHOSTS, last, 1, ends.low, ends.high)
     solve_above(factors, history, upward, x, payoff, last_payoff, anchored, history.earlier)
@@ -231,7 +227,6 @@ def _pass_event(
     step: Floats,
     at_expiry: bool,
     call: Mask,
-    american: Mask,
     state: _State,
     u: Floats,
     last: int,
@@ -249,7 +244,7 @@ def _pass_event(
         choose(call, Line(kept, -cash * before), Line(one, zero)),
     )
     drops = (cash > 0.0) | (kept < 1.0)
-    exercisable = (load(step, field.EXERCISABLE) > 0.0) | (american & call & drops)
+    exercisable = load(step, field.EXERCISABLE) > 0.0
     ends = state.ends
     if at_expiry:
         may_exercise = one > zero

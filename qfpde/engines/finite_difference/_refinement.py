@@ -38,7 +38,7 @@ _WATCHED = (
     *((FIRST_PROBE + k, 1.0 if abs(at) == 1 else 0.6) for k, at in enumerate(PROBES)),
 )
 # A grid's error is never quite regular, so extrapolation is trusted only so far. The estimate is a
-# multiple of its change, and at least a share (over the level) of the change between the last grids.
+# multiple of its change, and at least a share (over the level) of the last grid's own change.
 _SMOOTH_TRUST, _ROUGH_TRUST = (0.7, 0.6), (1.0, 1.3)
 _FIRST_CHECK = 2
 # On the exercise boundary itself gamma has no limit, so Greeks get only so many more levels.
@@ -126,9 +126,11 @@ def _estimate(coarse: Floats, middle: Floats, fine: Floats, level: int) -> float
     for column, weight in _WATCHED:
         last, before = fine[column] - middle[column], middle[column] - coarse[column]
         change = max(multiple * abs(4 * last - before) / 3, share / level * abs(last))
+        if math.isnan(before + last):
+            return math.inf
         estimate = max(estimate, weight * change)
     # Just beside a boundary that moves faster than the steps can follow, the order falls to ½.
-    last = abs(fine[PRICE] - middle[PRICE])
+    last = max(abs(fine[PRICE] - middle[PRICE]), abs(middle[PRICE] - coarse[PRICE]) / 3)
     return max(estimate, 2 * last) if 0 < fine[PREMIUM] < 20 * last else estimate
 
 

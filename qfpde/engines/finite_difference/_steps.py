@@ -1,7 +1,7 @@
 """Lays out a contract's time steps.
 
 Dividends, exercise dates and sharp changes of a coefficient cut its life into periods. The march
-starts afresh at the end of each, where the value has a kink, so steps grow from there as squares.
+starts afresh at the end of each. Where the value has a kink there, time runs back as a square.
 """
 
 import math
@@ -9,7 +9,13 @@ from typing import Any
 
 from qfpde._arrays import Floats
 from qfpde.engines._timeline import Records
-from qfpde.engines.finite_difference._symmetry import coefficients, has_drop, log_drop, moneyness
+from qfpde.engines.finite_difference._symmetry import (
+    coefficients,
+    has_drop,
+    is_tempting,
+    log_drop,
+    moneyness,
+)
 from qfpde.numerics._jit import lean
 
 # The fields of a step, which runs back in time. The last four describe where it starts.
@@ -73,16 +79,19 @@ def lay_steps(
         drift = drift_on_grid(rate, income, variance_rate, grid)
         below, above = _stencil(drift, variance_rate, cell)
         count <<= level
-        unit, per_time = (end - time) / count**2, variance_rate / (2 * cell * cell)
+        per_time = variance_rate / (2 * cell * cell)
+        # The k-th step back ends k (k + even) units from the period's end.
+        even = 0 if _starts_at_kink(contract, events, grid, end, last) else count
+        unit = (end - time) / (count * (count + even))
         for k in range(count - 1, -1, -1):
             row -= 1
-            later = end - unit * k * k
+            later = end - unit * k * (k + even)
             interest, income, index = _accrue(contract, events, index, time, later)
             step = steps[row]
             step[TIME, lane], step[FRAME, lane] = time, frame
-            step[MESH_RATIO, lane] = per_time * unit * (2 * k + 1)
+            step[MESH_RATIO, lane] = per_time * unit * (2 * k + 1 + even)
             step[INTEREST, lane], step[INCOME, lane] = interest, income
-            step[GROWTH, lane] = (2 * k + 1) / (2 * k - 1) if k else 0.0
+            step[GROWTH, lane] = (2 * k + 1 + even) / (2 * k - 1 + even) if k else 0.0
             step[BELOW, lane], step[ABOVE, lane] = below, above
             frame += 0.0 if drift > 0 else interest - income
             step[FRAME_AT_START, lane] = frame
@@ -91,12 +100,12 @@ def lay_steps(
         if event.time == end:
             step = steps[row]
             step[KEPT, lane], step[CASH, lane] = event.kept, event.cash / contract.strike
-            step[EXERCISABLE, lane] = event.exercisable
+            step[EXERCISABLE, lane] = event.exercisable or is_tempting(contract, events, last)
             if has_drop(event):
                 frame += log_drop(contract, event, frame)
                 last_drop = row
     if contract.american:
-        _put_strike_on_node(steps[:last_drop, :, lane], cell, 1 << level)
+        _put_strike_on_node(steps[:last_drop, :, lane], cell)
 
 
 @lean
@@ -141,6 +150,15 @@ def _next_period(
 
 
 @lean
+def _starts_at_kink(contract: Any, events: Records, grid: Any, end: float, index: int) -> bool:
+    """Whether exercise may leave a kink at the end of a period, or a boundary start there."""
+    event = events[index]
+    if end == contract.expiry or event.time != end or event.exercisable:
+        return True
+    return bool(contract.american and (grid.tempted or not has_drop(event)))
+
+
+@lean
 def _ends_period(contract: Any, events: Records, grid: Any, index: int) -> bool:
     event, following = events[index], events[index + 1]
     if has_drop(event) or event.exercisable or following.volatility != event.volatility:
@@ -174,16 +192,13 @@ def _stencil(drift: float, variance_rate: float, cell: float) -> tuple[float, fl
 
 
 @lean
-def _put_strike_on_node(steps: Floats, cell: float, refinement: int) -> None:
-    """Nudge the grid's jump at a dividend shortly before expiry. `steps` are those after it.
+def _put_strike_on_node(steps: Floats, cell: float) -> None:
+    """Nudge the grid's jump at the last dividend. `steps` are those after it.
 
-    A strike between nodes is allowed for by taking a little from a node in the money. With no time
-    to diffuse, early exercise would put that back.
+    A strike between nodes is allowed for by taking a little from a node in the money. Early
+    exercise puts some of that back, by an amount that would differ from one grid to the next.
     """
-    mesh_ratio = 0.0
-    for row in range(len(steps)):
-        mesh_ratio += steps[row, MESH_RATIO]
-    if 0 < mesh_ratio < 0.5 * refinement**2:
+    if len(steps):
         at_expiry = steps[0, FRAME_AT_START]
         nudge = cell * math.floor(at_expiry / cell + 0.5) - at_expiry
         for row in range(len(steps)):

@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from qfpde.engines._timeline import Records
-from qfpde.engines.finite_difference._symmetry import coefficients, has_drop
+from qfpde.engines.finite_difference._symmetry import coefficients, has_drop, is_tempting
 from qfpde.numerics._jit import lean
 
 # How many boundaries exercise between events can have: each needs a sweep of its own.
@@ -47,8 +47,9 @@ def survey_life(contract: Any, events: Records) -> Survey:
             if rate > income and variance_rate > 0:
                 drift += (rate - income) * span
                 layer = min(layer, variance_rate / (2 * (rate - income)))
-        choice = event.exercisable or (contract.american and contract.call and has_drop(event))
-        if choice and event.time > 0:
+        if 0 < event.time < contract.expiry and (
+            event.exercisable or is_tempting(contract, events, index)
+        ):
             first_variance = min(first_variance, variance)
         if has_drop(event) and event.time < contract.expiry:
             at_last_drop = variance

@@ -8,6 +8,7 @@ always lies towards low x, and no value grows with the grid.
 import math
 from typing import Any
 
+from qfpde.engines._timeline import Records
 from qfpde.numerics._jit import lean
 
 # The frame follows a dividend only so far, since one may take the whole spot.
@@ -40,3 +41,19 @@ def log_drop(contract: Any, event: Any, log_x: float, least_kept: float = _LEAST
     side = -1.0 if contract.call else 1.0
     kept = event.kept - event.cash / contract.strike * math.exp(-side * log_x)
     return side * math.log(max(kept, least_kept * event.kept))
+
+
+@lean
+def is_tempting(contract: Any, events: Records, index: int) -> bool:
+    """Whether an American call may be worth exercising just before this event's dividend.
+
+    It is not if interest on the strike makes up for the dividend by the next event.
+    """
+    event = events[index]
+    if not (contract.american and contract.call and has_drop(event)):
+        return False
+    income, rate, _ = coefficients(contract, events[index + 1])
+    wait = min(events[index + 1].time, contract.expiry) - event.time
+    return bool(
+        event.kept < 1 or income > 0 or event.cash > -contract.strike * math.expm1(-rate * wait)
+    )
