@@ -16,14 +16,25 @@ from qfpde.engines.transparent import (
     RationalTransparent,
     TransparentBoundaryEngine,
 )
+from qfpde.instruments._bonds import CouponBond, ZeroCouponBond
+from qfpde.instruments._distributions import (
+    TransitionDensity,
+    expectation,
+    floor_probability,
+    survival_probability,
+    transition_density,
+)
 from qfpde.instruments._options import AmericanOption, BermudanOption, EuropeanOption
 from qfpde.instruments._tables import implied_volatilities, price_options
+from qfpde.instruments._yield_curves import discount_factors, forward_rates, par_yields, zero_yields
 from qfpde.models._barrier import Barrier
 from qfpde.models._curves import LocalVolatility, PiecewiseConstant
 from qfpde.models._dividends import CashDividend, ProportionalDividend
+from qfpde.models._short_rates import CIR, ShortRateModel, StickyOU, Vasicek
 from qfpde.models._underlying import Underlying
 
 __all__ = [
+    "CIR",
     "AccuracyWarning",
     "AmericanOption",
     "AnalyticEngine",
@@ -31,6 +42,7 @@ __all__ = [
     "BermudanOption",
     "BinomialEngine",
     "CashDividend",
+    "CouponBond",
     "Dirichlet",
     "DiscreteTransparent",
     "EuropeanOption",
@@ -46,11 +58,24 @@ __all__ = [
     "PiecewiseConstant",
     "ProportionalDividend",
     "RationalTransparent",
+    "ShortRateModel",
+    "StickyOU",
+    "TransitionDensity",
     "TransparentBoundaryEngine",
     "Underlying",
     "UnsupportedError",
     "Valuation",
+    "Vasicek",
+    "ZeroCouponBond",
+    "discount_factors",
+    "expectation",
+    "floor_probability",
+    "forward_rates",
     "implied_volatilities",
+    "par_yields",
     "pde",
     "price_options",
+    "survival_probability",
+    "transition_density",
+    "zero_yields",
 ]
