@@ -5,15 +5,18 @@ from typing import Annotated, Any
 
 import typer
 
-import qfpde
 from qfpde._errors import InputError
+from qfpde.engines._analytic import AnalyticEngine
+from qfpde.engines._binomial import BinomialEngine
 from qfpde.engines._option_engine import OptionEngine
+from qfpde.engines.finite_difference import FiniteDifferenceEngine
+from qfpde.engines.transparent import TransparentBoundaryEngine
 
 ENGINES: dict[str, Any] = {
-    "finite-difference": qfpde.FiniteDifferenceEngine,
-    "analytic": qfpde.AnalyticEngine,
-    "binomial": qfpde.BinomialEngine,
-    "transparent": qfpde.TransparentBoundaryEngine,
+    "finite-difference": FiniteDifferenceEngine,
+    "analytic": AnalyticEngine,
+    "binomial": BinomialEngine,
+    "transparent": TransparentBoundaryEngine,
 }
 _SHORT_NAMES = {"fd": "finite-difference"}
 
@@ -32,7 +35,7 @@ Tolerance = Annotated[
 def choose_engine(name: str, tolerance: float | None) -> OptionEngine | None:
     name = _SHORT_NAMES.get(name.lower(), name.lower())
     if name == "auto":
-        return None if tolerance is None else qfpde.FiniteDifferenceEngine(tolerance)
+        return None if tolerance is None else FiniteDifferenceEngine(tolerance)
     if name not in ENGINES:
         raise InputError(f"--engine is {name!r}: give auto, {', '.join(ENGINES)}")
     settings = {} if tolerance is None else {"tolerance": tolerance}

@@ -42,8 +42,8 @@ def test_price_with_dates_and_json(run):
 def test_price_implies_a_volatility(run):
     line = "price --spot 292.75 --strike 200 --kind put --rate 0.016 --dividend-yield 0.018"
     shown = run(line, "--price=1.540983", "--expiry", 316 / 365).out
-    assert "Implied volatility" in shown
-    assert " 26.39" in shown
+    percent = shown.split("Implied volatility")[1].split("%")[0]
+    assert round(float(percent), 2) == 26.39
     assert "Theta, a day" in shown
 
 
