@@ -28,7 +28,7 @@ from qfpde.engines.transparent._convolution import (
 
 MOST_STEPS = 10_000_000
 _MESH_RATIO = Range(1e-8, 1e8, "give a positive ratio Δτ/Δx², from 1e-8 to 1e8")
-_ACCURACY = Range(1e-13, 0.1, "give a fraction from 1e-13 to 0.1, such as 1e-10")
+_ACCURACY = Range(1e-14, 0.1, "give a fraction from 1e-14 to 0.1, such as 1e-10")
 _GROWTH = Range(1 + 1e-9, 1e3, "give a growth factor for one step above 1, such as 1.001")
 
 
@@ -88,7 +88,8 @@ class DiscreteTransparent(_Convolution):
 class ExponentialSumTransparent(_Convolution):
     """The exact boundary with its coefficients as a sum of exponentials: linear in the steps.
 
-    The errors of the coefficients s(2), s(3), … add up to at most `accuracy` times their sizes.
+    The errors of the coefficients s(2), s(3), … add up to at most `accuracy` times their sizes,
+    rounding aside.
     `terms` asks instead for the Padé fit with that many exponentials (Meena 5.2.3), and `fitted_at`
     for the Padé fit made at that mesh ratio and carried to the grid's (theorem 5.2).
     """
@@ -132,7 +133,7 @@ class RationalTransparent(_Convolution):
 
     def __post_init__(self) -> None:
         if self.terms is not None:
-            assign(self, terms=_checks.count("terms", self.terms, 1, 40))
+            assign(self, terms=_checks.count("terms", self.terms, 1, 60))
 
     def _condition(self, scheme: Scheme, steps: int) -> Condition:
         nodes, weights = _square_root_fit(steps, self.terms)
@@ -187,7 +188,7 @@ class Neumann(BoundaryCondition):
 @functools.lru_cache(maxsize=256)
 def _square_root_fit(steps: int, terms: int | None) -> tuple[Floats, Floats]:
     """The zⱼ, in units of one over the time step, and the qⱼ."""
-    lowest, highest = 1e-4 / steps, 100.0
+    lowest, highest = 1e-5 / steps, 1e3
     most = math.ceil(math.log2(highest / lowest)) + 1
     if terms is None or terms >= most:
         # Nodes closer than a factor of two make the interpolation singular, so spread them instead.
@@ -212,4 +213,5 @@ def _abel_weights(steps: int) -> Floats:
 
 def _fading(scheme: Scheme, steps: int) -> Floats:
     """What turns a weight for the heat equation into one for the equation with drift."""
-    return np.exp(-scheme.decay * np.arange(steps + 1))
+    fading: Floats = np.exp(-scheme.decay * np.arange(steps + 1))
+    return fading

@@ -1,5 +1,6 @@
 """A contract as the march meets it: periods between restarts, from expiry back to today."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,12 +9,15 @@ from qfpde.engines._problem import OptionBatch
 from qfpde.engines._timeline import timeline
 from qfpde.models._barrier import Barrier
 
+# A smaller change of rate, times the expiry, costs under 1e-5 of the strike if a step skips it.
+_LEAST_TURN = 1e-3
+
 
 class Piece(NamedTuple):
-    """`span` years of constant coefficients, up to the time `end` and the dividend paid then."""
+    """Constant coefficients from `start` to `end`, and the dividend that is paid then."""
 
+    start: float
     end: float
-    span: float
     kept: float
     cash: float
     rate: float
@@ -23,6 +27,9 @@ class Piece(NamedTuple):
     @property
     def drops(self) -> bool:
         return self.kept < 1 or self.cash > 0
+
+    def shifted(self, volatility: float, rate: float) -> "Piece":
+        return self._replace(rate=self.rate + rate, volatility=self.volatility + volatility)
 
 
 class Period(NamedTuple):
@@ -43,10 +50,11 @@ class Period(NamedTuple):
     def of(cls, pieces: Sequence[Piece]) -> "Period":
         tau, spans, interest, carry = 0.0, [0.0], [0.0], [0.0]
         for piece in pieces:
-            tau += piece.span * piece.volatility**2 / 2
-            spans.append(spans[-1] + piece.span)
-            interest.append(interest[-1] + piece.span * piece.rate)
-            carry.append(carry[-1] + piece.span * (piece.rate - piece.income))
+            span = piece.end - piece.start
+            tau += span * piece.volatility**2 / 2
+            spans.append(spans[-1] + span)
+            interest.append(interest[-1] + span * piece.rate)
+            carry.append(carry[-1] + span * (piece.rate - piece.income))
         elapsed = [span / spans[-1] for span in spans]
         return cls(tuple(pieces), spans[-1], tau, elapsed, interest, carry)
 
@@ -81,27 +89,24 @@ class Contract(NamedTuple):
 
     def shifted(self, volatility: float, rate: float) -> "Contract":
         """The contract with its curves moved in parallel."""
-        periods = (
-            Period.of(
-                [Piece(*p[:4], p.rate + rate, p.income, p.volatility + volatility) for p in ps]
-            )
-            for ps in (period.pieces for period in self.periods)
-        )
-        return self._replace(periods=tuple(periods))
+        periods = [
+            [piece.shifted(volatility, rate) for piece in one.pieces] for one in self.periods
+        ]
+        return self._replace(periods=tuple(map(Period.of, periods)))
 
 
 def contracts_of(batch: OptionBatch) -> list[Contract]:
     records, events = timeline(batch)
-    names = ("time", "kept", "cash", "rate", "dividend_yield", "volatility")
-    listed = list(zip(*(events[name].tolist() for name in names), strict=True))
-    names = ("call", "american", "spot", "strike", "expiry", "first_event", *names[3:])
-    rows = zip(batch.terms_index.tolist(), *(records[name].tolist() for name in names), strict=True)
+    coefficients = ["rate", "dividend_yield", "volatility"]
+    listed = events[["time", "kept", "cash", *coefficients]].tolist()
+    names = ["call", "american", "spot", "strike", "expiry", "first_event", *coefficients]
+    rows = zip(batch.terms_index.tolist(), records[names].tolist(), strict=True)
     contracts = []
-    for index, call, american, spot, strike, expiry, first, *own in rows:
+    for index, (call, american, spot, strike, expiry, first, *own) in rows:
         pieces = _pieces(listed, first, expiry, own)
         sign, barrier = 1.0 if call else -1.0, batch.terms[index].barrier
         threshold = min(_threshold(sign, piece) for piece in pieces) if american else math.inf
-        periods = _periods(pieces, barrier is not None, math.isfinite(threshold))
+        periods = _periods(pieces, sign, barrier is not None, math.isfinite(threshold))
         contracts.append(Contract(sign, american, spot, strike, barrier, threshold, periods))
     return contracts
 
@@ -128,20 +133,33 @@ def _pieces(
         if time > expiry:
             time, kept, cash = expiry, 1.0, 0.0
         coefficients = own[0] + rate, own[1] + income, own[2] + volatility
-        pieces.append(Piece(time, time - start, kept, cash, *coefficients))
+        pieces.append(Piece(start, time, kept, cash, *coefficients))
         start, index = time, index + 1
     return pieces[::-1]
 
 
-def _periods(pieces: list[Piece], has_barrier: bool, exercisable: bool) -> tuple[Period, ...]:
-    """Restart at each dividend, and wherever a change of frame or of clock would not do.
-
-    A barrier must stand still on the grid, and exercise needs steps that are even in calendar time.
-    """
+def _periods(
+    pieces: list[Piece], sign: float, has_barrier: bool, exercisable: bool
+) -> tuple[Period, ...]:
+    """Restart at each dividend, and wherever a change of frame or of clock would not do."""
     groups = [[pieces[0]]]
-    for piece in pieces[1:]:
-        changes_clock = piece.volatility != groups[-1][-1].volatility
-        if piece.drops or has_barrier or (exercisable and changes_clock):
+    for later, piece in itertools.pairwise(pieces):
+        # A barrier must stand still on the grid, so each piece takes its own drift.
+        if (
+            piece.drops
+            or has_barrier
+            or (exercisable and _is_turn(sign, piece, later, pieces[0].end))
+        ):
             groups.append([])
         groups[-1].append(piece)
     return tuple(Period.of(group) for group in groups)
+
+
+def _is_turn(sign: float, piece: Piece, later: Piece, expiry: float) -> bool:
+    """Whether exercise needs a step to end between the two pieces.
+
+    Steps must be even in calendar time, and must not skip the moment when waiting stops paying.
+    """
+    (earned, lost), (earns, loses) = earned_and_lost(sign, piece), earned_and_lost(sign, later)
+    turn = max(earns - earned, 0.0) + max(lost - loses, 0.0)
+    return piece.volatility != later.volatility or turn * expiry > _LEAST_TURN

@@ -27,6 +27,7 @@ _THETA = Range(0.0, 1.0, "give a weight from 0 (explicit) to 1 (implicit); 0.5 i
 _MOST_WORK = 4e7
 # A user's grid is checked against the engine's own, to these tolerances in turn.
 _CHECKS = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+_CHECK_WORK = (3e5, 4e6)
 _OWN_GRID = Settings(None, None, None, 0.5, faithful=True)
 _LEAST_SHARE, _MOST_SHARE = 16, 256
 
@@ -69,7 +70,7 @@ class TransparentBoundaryEngine(OptionEngine):
         )
 
     def _option_tolerance(self) -> float | None:
-        return _TOLERANCE if self.nodes is None and self.steps is None else None
+        return None if self._settings().fixed else _TOLERANCE
 
     def _price_options(
         self, batch: OptionBatch, greeks: bool, tolerance: Floats | None = None
@@ -94,7 +95,7 @@ class TransparentBoundaryEngine(OptionEngine):
 
     def _price(self, batch: OptionBatch, tolerance: Floats, greeks: bool) -> Prices:
         contracts, settings = contracts_of(batch), self._settings()
-        fixed = self._option_tolerance() is None
+        fixed = settings.fixed
         tolerance = np.full(len(batch), _CHECKS[-1]) if fixed else tolerance
         most_work = np.full(len(batch), _MOST_WORK)
         solver = TransparentSolver(contracts, self.boundary, settings, tolerance, most_work)
@@ -108,7 +109,8 @@ class TransparentBoundaryEngine(OptionEngine):
 
 
 def _checked_domain(domain: object) -> tuple[float, float]:
-    if not isinstance(domain, tuple | list | np.ndarray) or np.shape(domain) != (2,):
+    domain = domain.tolist() if isinstance(domain, np.ndarray) else domain
+    if not isinstance(domain, tuple | list) or len(domain) != 2:
         raise InputError(f"domain is {domain!r}: give (lowest spot, highest spot)")
     low, high = (PRICE.check("an end of the domain", end) for end in domain)
     if high <= low * (1 + 1e-6):
@@ -136,14 +138,14 @@ def _measure_errors(contracts: list[Contract], prices: Prices, work: Floats) -> 
     """Set each error to the distance from a price on the engine's own grid, plus that one's error.
 
     Refining the user's grid would miss what its boundary loses. The check is tightened until it is
-    the smaller part, or would take more `work` than the price did.
+    the smaller part, or would take much more `work` than the price did.
     """
     rows: Ints = np.flatnonzero(np.isfinite(prices.price))
     for tolerance in _CHECKS:
         if not rows.size:
             return
         asked, chosen = np.full(len(rows), tolerance), [contracts[row] for row in rows]
-        budget = np.minimum(work[rows], _MOST_WORK / 10)
+        budget = np.clip(work[rows], *_CHECK_WORK)
         solver = TransparentSolver(chosen, DiscreteTransparent(), _OWN_GRID, asked, budget)
         check = refine(solver, asked, greeks=False)
         distance = np.abs(prices.price[rows] - check.price)

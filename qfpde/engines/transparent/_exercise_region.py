@@ -26,7 +26,7 @@ def exercise_region(
     if contract.barrier is None:
         contract = contract._replace(spot=contract.strike)
     layout = choose_layout(contract, settings._replace(whole_region=True), _TOLERANCE)
-    level = _FINEST_LEVEL if settings.nodes is None and settings.steps is None else 0
+    level = 0 if settings.fixed else _FINEST_LEVEL
     while level > 0 and grid_at(contract, layout, settings, level).work() > _MOST_VALUES:
         level -= 1
     grid = grid_at(contract, layout, settings, level)

@@ -8,7 +8,7 @@ from qfpde.engines.transparent._contract import Contract
 from qfpde.engines.transparent._layout import Layout, Settings
 
 MOST_NODES = 5_000_000
-_MOST_WORK = 2e11
+MOST_WORK = 1e12
 
 
 class Grid(NamedTuple):
@@ -54,7 +54,7 @@ def grid_at(contract: Contract, layout: Layout, settings: Settings, level: int) 
 
 
 def check_size(grid: Grid) -> None:
-    if grid.size > MOST_NODES or grid.work() > _MOST_WORK:
+    if grid.size > MOST_NODES or grid.work() > MOST_WORK:
         raise InputError(
             f"the grid needs {grid.size:,} nodes, with those outside the domain, and "
             f"{sum(grid.steps):,} steps, which is too many: give a wider domain, fewer nodes or "

@@ -1,25 +1,22 @@
 """Chooses the grid: where it lies, which part is solved on, and the steps of each period.
 
-Positions are depths, sign · ln(S/K) at expiry. Earlier on, the grid slides by whatever part of the
-carry the scheme does not take as drift (Meena 4.3.3).
+Positions are depths, sign · ln(S/K), at expiry.
 """
 
 import math
 from typing import NamedTuple
 
 from qfpde._errors import InputError, UnsupportedError
-from qfpde.engines.transparent._contract import Contract, Period, earned_and_lost
+from qfpde.engines.transparent._contract import Contract
+from qfpde.engines.transparent._reach import Span, deepest_turn, perpetual_depth, reach, sliding
 
 _CELLS_PER_DEVIATION = 4
 _WIDEST_CELL = 0.4
 _STEPS = 10
+_LEAST_CELLS = 4
 _MARGIN = 3  # cells between the spot, the strike or the exercise boundary and an edge
-# Beyond this depth from both spot and strike, the value is a line to ten digits.
-_FARTHEST = 25.0
 # So many deviations away, nothing changes a price in double precision.
 _FULL_REACH = 7.5
-# An exercise region is sought this deep if there are dividends, and never deeper than this.
-_DIVIDEND_DEPTH, _DEEPEST_REGION = math.log(50), math.log(1000)
 
 
 class Settings(NamedTuple):
@@ -34,6 +31,10 @@ class Settings(NamedTuple):
     theta: float
     faithful: bool
     whole_region: bool = False
+
+    @property
+    def fixed(self) -> bool:
+        return self.nodes is not None or self.steps is not None
 
 
 class Layout(NamedTuple):
@@ -57,83 +58,97 @@ class Layout(NamedTuple):
 
 def choose_layout(contract: Contract, settings: Settings, tolerance: float) -> Layout:
     """The grid that the user fixed, or else the coarsest of those to be refined."""
-    reach = 0.5 + 0.8 * math.sqrt(-2 * math.log(tolerance))
+    deviations = 0.5 + 0.8 * math.sqrt(-2 * math.log(tolerance))
     natural = _natural_cell(contract)
-    domain = None
     if settings.domain is not None:
-        low, high = sorted(contract.depth(spot) for spot in settings.domain)
-        domain = low, high
-    if settings.nodes is None and settings.steps is None:
-        cell = (
-            natural if domain is None else (high - low) / max(math.ceil((high - low) / natural), 4)
-        )
-        return _lay(contract, settings, domain, cell, reach, _STEPS)
-
-    if domain is None:
-        own = _lay(contract, settings, None, natural, reach, _STEPS)
-        low, high = (own.anchor + node * own.cell for node in own.window)
+        domain = Span(*sorted(contract.depth(spot) for spot in settings.domain))
+        deviations = _FULL_REACH if settings.fixed else deviations
     else:
-        reach = _FULL_REACH
-    # Whichever of the two the user left open keeps pace with the other.
-    fineness = max((settings.steps or 0) / _STEPS, 8) if settings.nodes is None else 1
-    cells = (
-        settings.nodes - 1
-        if settings.nodes
-        else math.ceil((high - low) / natural * min(fineness, 64))
-    )
-    cell = (high - low) / max(cells, 4)
-    steps = _STEPS * min(max(natural / cell, 8), 256)
-    return _lay(contract, settings, (low, high), cell, reach, steps)
+        own = _lay(contract, settings, None, natural, deviations, _STEPS)
+        if not settings.fixed:
+            return own
+        domain = Span(*(own.anchor + node * own.cell for node in own.window))
+    cell = (domain.high - domain.low) / _cells(contract, settings, domain, natural)
+    # Steps that the user left open keep pace with the nodes that were given.
+    steps = _STEPS * min(max(natural / cell, 8), 256) if settings.fixed else _STEPS
+    return _lay(contract, settings, domain, cell, deviations, steps)
+
+
+def _cells(contract: Contract, settings: Settings, domain: Span, natural: float) -> int:
+    """The cells in the domain. If left open, they keep pace with the steps that were given."""
+    if settings.nodes is not None:
+        return settings.nodes - 1
+    cell = natural
+    if settings.steps is not None:
+        cell /= min(max(settings.steps / _STEPS, 8), 64)
+        stable = 1.5 * contract.deviation() ** 2 * (1 - 2 * settings.theta) / settings.steps
+        cell = max(cell, math.sqrt(max(stable, 0.0)))
+    return max(math.ceil((domain.high - domain.low) / cell), _LEAST_CELLS)
 
 
 def _lay(
     contract: Contract,
     settings: Settings,
-    domain: tuple[float, float] | None,
+    domain: Span | None,
     cell: float,
     deviations: float,
     steps: float,
 ) -> Layout:
-    free = domain is None and contract.barrier is None and contract.threshold == math.inf
-    shares = tuple(0.0 if free else _drift_share(period, cell) for period in contract.periods)
-    if contract.barrier is not None and min(shares) < 1:
-        raise InputError(
-            f"nodes is {settings.nodes}, too few for the drift beside a barrier: give more, or None"
-        )
-    slide, sway = _sliding(contract, shares)
+    shares = _drift_shares(contract, settings, domain, cell)
+    slide, sway = sliding(contract, shares)
     spot, margin = contract.depth(contract.spot) - contract.sign * slide, _MARGIN * cell
-    nearest, deepest = _reach(contract, contract.sign * spot, shares, deviations)
+    whole = reach(contract, spot, shares, deviations).holding(spot - margin, spot + margin)
     if settings.whole_region:
-        nearest, deepest = _around_region(contract, (nearest - spot, deepest - spot), sway)
-        nearest, deepest = min(nearest, spot), max(deepest, spot)
-    nearest, deepest = min(nearest, spot - margin), max(deepest, spot + margin)
+        spread = max(whole.high - spot, spot - whole.low) + sway
+        whole = whole.holding(-spread, deepest_turn(contract) + spread)
+    # A restart needs the values all over the spot's reach; otherwise the spot and strike suffice.
     restarts = len(contract.periods) > 1 or contract.periods[0].pieces[0].drops
-    needed = max(min(spot, 0.0) - margin, nearest), min(max(spot, 0.0) + margin, deepest)
-    # After a restart the exterior costs as much as solving on it, so it might as well be inside.
-    low, high = domain or (needed if settings.faithful and not restarts else (nearest, deepest))
+    core = Span(min(spot, 0.0) - margin, max(spot, 0.0) + margin).within(whole)
+    needed = whole if restarts else core
+    window = domain or (needed if settings.faithful else whole)
 
-    exercisable = contract.threshold - sway < deepest
+    exercisable = contract.threshold - sway < whole.high
     if exercisable:
-        bound = min(max(_perpetual_depth(contract) + sway, spot) + margin, deepest)
-        low, high = min(low, max(-sway - margin, nearest)), max(bound, high) if domain else bound
-    anchor, side = domain[0] if domain else spot, None
+        front = max(perpetual_depth(contract) + sway, spot)
+        deepest = min(front + margin + _felt_by_start(contract, settings), whole.high)
+        window = Span(window.low, window.high if domain else deepest)
+        window = window.holding(max(-sway - margin, whole.low), deepest)
+    window, side = _cut_at_barrier(contract, window, whole, spot, cell)
+    anchor = (domain.low if domain else spot) if side is None else window[side]
+
+    first, last = extent = inside = _nodes(window, anchor, cell)
+    if side != 0 and window.low > needed.low:
+        extent = min(_nodes(whole, anchor, cell)[0], first - 2), last
+    if side != 1 and window.high < needed.high and not exercisable:
+        extent = extent[0], max(_nodes(whole, anchor, cell)[1], last + 2)
+    counts = _period_steps(contract, settings, steps)
+    return Layout(anchor, cell, inside, extent, counts, shares, side, exercisable)
+
+
+def _felt_by_start(contract: Contract, settings: Settings) -> float:
+    """How far the first step, which comes before any exercise, feels an edge in double precision.
+
+    It matters only if the user's steps are to give one answer on every domain.
+    """
+    return _FULL_REACH * contract.deviation() / math.sqrt(settings.steps or math.inf)
+
+
+def _nodes(span: Span, anchor: float, cell: float) -> tuple[int, int]:
+    low, high = (span.low - anchor) / cell, (span.high - anchor) / cell
+    return math.floor(low + 1e-6), math.ceil(high - 1e-6)
+
+
+def _cut_at_barrier(
+    contract: Contract, window: Span, whole: Span, spot: float, cell: float
+) -> tuple[Span, int | None]:
+    """The window with one end on the barrier, and which end; None if no barrier is in reach."""
     if contract.barrier is not None:
         level = contract.depth(contract.barrier.level)
-        if spot < level <= max(deepest, high):
-            anchor, side, low, high = level, 1, min(low, level - 4 * cell), level
-        elif min(nearest, low) <= level < spot:
-            anchor, side, low, high = level, 0, level, max(high, level + 4 * cell)
-
-    first = math.floor((low - anchor) / cell + 1e-6)
-    last = math.ceil((high - anchor) / cell - 1e-6)
-    outer = [first, last]
-    if side != 0 and low > nearest and (restarts or low > needed[0]):
-        outer[0] = min(math.floor((nearest - anchor) / cell), first - 2)
-    if side != 1 and not exercisable and high < deepest and (restarts or high < needed[1]):
-        outer[1] = max(math.ceil((deepest - anchor) / cell), last + 2)
-    counts = _period_steps(contract, settings, steps)
-    extent = outer[0], outer[1]
-    return Layout(anchor, cell, (first, last), extent, counts, shares, side, exercisable)
+        if spot < level <= max(whole.high, window.high):
+            return Span(min(window.low, level - _LEAST_CELLS * cell), level), 1
+        if min(whole.low, window.low) <= level <= spot:
+            return Span(level, max(window.high, level + _LEAST_CELLS * cell)), 0
+    return window, None
 
 
 def _natural_cell(contract: Contract) -> float:
@@ -146,8 +161,9 @@ def _natural_cell(contract: Contract) -> float:
         if contract.barrier is not None:
             if layer < 1e-5 * deviation:
                 raise UnsupportedError(
-                    f"the volatility is {period.pieces[0].volatility:g}, too small beside the drift "
-                    "for TransparentBoundaryEngine to watch a barrier: use FiniteDifferenceEngine"
+                    f"the volatility is {period.pieces[0].volatility:g}, too small beside the "
+                    "drift for TransparentBoundaryEngine to watch a barrier: "
+                    "use FiniteDifferenceEngine"
                 )
             cell = min(cell, layer)
         elif contract.threshold < math.inf and contract.sign * carry < 0 and period.tau > 0:
@@ -155,73 +171,24 @@ def _natural_cell(contract: Contract) -> float:
     return cell
 
 
-def _drift_share(period: Period, cell: float) -> float:
-    """As much of the carry as leaves both weights of the stencil well above zero."""
-    most = -1.5 * period.tau * math.expm1(-cell) / cell**2
-    return 1.0 if abs(period.carry[-1]) <= most else most / abs(period.carry[-1])
+def _drift_shares(
+    contract: Contract, settings: Settings, domain: Span | None, cell: float
+) -> tuple[float, ...]:
+    """For each period, as much of the carry as leaves both weights of the stencil positive.
 
-
-def _sliding(contract: Contract, shares: tuple[float, ...]) -> tuple[float, float]:
-    """How far the grid has slid in ln S by today, and the farthest on the way."""
-    slide = sway = 0.0
-    for period, share in zip(contract.periods, shares, strict=True):
-        drift = share * period.carry[-1]
-        for elapsed, carry in zip(period.elapsed, period.carry, strict=True):
-            sway = max(sway, abs(slide + drift * elapsed - carry))
-        slide += drift - period.carry[-1]
-    return slide, sway
-
-
-def _reach(
-    contract: Contract, log_spot: float, shares: tuple[float, ...], deviations: float
-) -> tuple[float, float]:
-    """The least and greatest depth that the spot may come to."""
-    deviation = contract.deviation()
-    spread = min(deviations * deviation + deviation**2 / 2, abs(log_spot) + _FARTHEST)
-    low, high = log_spot - spread, log_spot + spread
-    cash = []
-    for period, share in zip(contract.periods, shares, strict=True):
-        drift, last = share * period.carry[-1], period.pieces[0]
-        low, high = low + min(drift, 0.0) + math.log(last.kept), high + max(drift, 0.0)
-        if last.cash > 0:
-            cash.append(last.cash / contract.strike)
-    if cash:
-        # If dividends can take the spot to zero, stop well below the kink of the smallest.
-        floor = min(math.exp(low), max(min(cash), 1e-4 * math.exp(log_spot))) / 4
-        unslid = math.exp(max(log_spot - math.log(contract.spot / contract.strike), 0.0))
-        low = math.log(max(math.exp(low) - unslid * sum(cash), floor))
-    return (low, high) if contract.sign > 0 else (-high, -low)
-
-
-def _around_region(
-    contract: Contract, reach: tuple[float, float], sway: float
-) -> tuple[float, float]:
-    """The depths within `reach` of the strike and of every place where exercise may start or end."""
-    turns = [0.0]
-    for piece in contract.pieces():
-        earned, lost = earned_and_lost(contract.sign, piece)
-        if earned * lost > 0:
-            turns.append(math.log(lost / earned))
-        if piece.drops:
-            turns.append(_DIVIDEND_DEPTH)
-    deepest = min(max(turns), _DEEPEST_REGION)
-    return min(reach[0], -reach[1]) - sway, deepest + max(reach[1], -reach[0]) + sway
-
-
-def _perpetual_depth(contract: Contract) -> float:
-    """A depth beyond which the holder always exercises (Meena 4.20), or infinity if none is known.
-
-    It is the boundary of the perpetual option with the coefficients that most favour waiting.
+    If nothing ties the grid to the spot, it takes none and follows the forward.
     """
-    pieces = contract.pieces()
-    rates = [earned_and_lost(contract.sign, piece) for piece in pieces]
-    earned, lost = min(pair[0] for pair in rates), max(pair[1] for pair in rates)
-    if earned <= 0 or contract.barrier is not None or any(piece.drops for piece in pieces):
-        return math.inf
-    variance = max(piece.volatility for piece in pieces) ** 2
-    drift = earned - lost - variance / 2
-    root = math.sqrt(drift**2 + 2 * earned * variance)
-    return math.log1p(variance / (root + drift) if drift > 0 else (root - drift) / (2 * earned))
+    if domain is None and contract.barrier is None and contract.threshold == math.inf:
+        return (0.0,) * len(contract.periods)
+    shares = []
+    for period in contract.periods:
+        most, carry = -1.5 * period.tau * math.expm1(-cell) / cell**2, abs(period.carry[-1])
+        shares.append(1.0 if carry <= most else most / carry)
+    if contract.barrier is not None and min(shares) < 1:
+        raise InputError(
+            f"nodes is {settings.nodes}, too few for the drift beside a barrier: give more"
+        )
+    return tuple(shares)
 
 
 def _period_steps(contract: Contract, settings: Settings, steps: float) -> tuple[int, ...]:

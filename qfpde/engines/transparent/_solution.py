@@ -9,9 +9,9 @@ from qfpde._arrays import Floats
 from qfpde._errors import InputError
 from qfpde.engines.transparent._boundaries import BoundaryCondition
 from qfpde.engines.transparent._contract import Contract, Period, Piece, earned_and_lost
-from qfpde.engines.transparent._convolution import FIXED
+from qfpde.engines.transparent._convolution import FIXED, Condition
 from qfpde.engines.transparent._exterior import Exterior, Stepping, far_field
-from qfpde.engines.transparent._grid import Grid
+from qfpde.engines.transparent._grid import MOST_WORK, Grid
 from qfpde.engines.transparent._march import (
     DAMPED_START,
     NO_EXERCISE,
@@ -59,49 +59,32 @@ class Solution:
             take_larger(self.values, spots, contract.sign)
 
     def _step_through(self, period: Period, steps: int, drift: float) -> None:
-        grid, values, spots = self._grid, self.values, self.spots
+        grid, values = self._grid, self.values
         stepping = self._stepping(period.tau / steps, drift / steps, steps)
-        condition = FIXED
-        if period.tau > 0:
-            condition = self._boundary._condition(stepping.stencil.scheme(), stepping.levels)
-        # Where the holder exercises, the march raises a fixed edge to the payoff.
-        conditions = [condition, FIXED if grid.exercisable else condition]
-        ends = np.empty((2, stepping.levels, 2))
-        exteriors = []
-        for side, edge, outermost, inward in (
-            (0, grid.low, 0, 1),
-            (1, grid.high, grid.size - 1, -1),
-        ):
+        ends, exteriors = np.empty((2, stepping.levels, 2)), {}
+        for side in (0, 1):
             if side == grid.barrier_side:
-                conditions[side] = FIXED
-                values[edge] = self._knocked_out(spots[edge])
-                ends[side] = values[edge] * _compounded(period, steps, stepping.start)[:, None]
-                continue
-            other = edge + inward if edge == outermost else outermost
-            far_field(values, spots, (edge, other, edge + inward), stepping, ends[side])
-            if edge != outermost:
-                exteriors.append((side, Exterior(values, spots, edge, side, stepping)))
-                ends[side, :, 1] += exteriors[-1][1].disturbance()
+                self._hold_barrier(side, _compounded(period, steps, stepping.start), ends[side])
+            elif exterior := self._open_side(side, stepping, ends[side]):
+                exteriors[side] = exterior
 
         exercise = self._exercise(period, steps, drift) if grid.exercisable else NO_EXERCISE
-        window = values[grid.low : grid.high + 1]
-        march(
-            window, stepping.stencil, stepping.start, (conditions[0], conditions[1]), ends, exercise
-        )
-        for side, exterior in exteriors:
+        window, conditions = values[grid.low : grid.high + 1], self._conditions(stepping)
+        march(window, stepping.stencil, stepping.start, conditions, ends, exercise)
+        for side, exterior in exteriors.items():
             exterior.recover(ends[side, :, 0])
         if self._observer:
             _show(self._observer, period, steps, exercise)
         values *= math.exp(-period.interest[-1])
         if drift != period.carry[-1]:
-            self.spots = spots * math.exp(drift - period.carry[-1])
+            self.spots = self.spots * math.exp(drift - period.carry[-1])
 
     def _stepping(self, tau: float, drift: float, steps: int) -> Stepping:
-        """Central differences for U_τ = U_xx + μ U_x, with weights that are exact for a line in S."""
+        """Central differences for U_τ = U_xx + μ U_x, weighted to be exact for a line in S."""
         theta, cell = self._grid.theta, self._contract.sign * self._grid.cell
         total = 2 * tau / cell**2
         ahead = (drift - total * math.expm1(-cell)) / (2 * math.sinh(cell))
-        if (1 - 2 * theta) * total > 1.05:
+        if ((1 - 2 * theta) * total - 1) * steps > 1:
             raise InputError(
                 f"theta is {theta:g}, which is unstable at the mesh ratio {total / 2:.3g}: "
                 "give more steps, fewer nodes, or a theta of at least 0.5"
@@ -111,15 +94,42 @@ class Solution:
         stencil = Stencil(max(total - ahead, 0.0), max(ahead, 0.0), theta)
         return Stepping(stencil, start, growth, steps + 1 + len(start) // 2)
 
+    def _conditions(self, stepping: Stepping) -> tuple[Condition, Condition]:
+        """Where the holder exercises, the edge is fixed and the march raises it to the payoff."""
+        grid, scheme = self._grid, stepping.stencil.scheme()
+        chosen = self._boundary._condition(scheme, stepping.levels) if scheme.mesh_ratio else FIXED
+        if len(chosen.edge) * stepping.levels > MOST_WORK:
+            raise InputError(
+                f"steps is {sum(grid.steps):,}, too many for a boundary that remembers them all: "
+                "give fewer, or use ExponentialSumTransparent()"
+            )
+        low = FIXED if grid.barrier_side == 0 else chosen
+        return low, FIXED if grid.barrier_side == 1 or grid.exercisable else chosen
+
+    def _open_side(self, side: int, stepping: Stepping, far: Floats) -> Exterior | None:
+        """Fill in the far field, and return the exterior if the grid has one on this side."""
+        grid, values, spots = self._grid, self.values, self.spots
+        edge, outermost = (grid.high, grid.size - 1) if side else (grid.low, 0)
+        inside = edge - 1 if side else edge + 1
+        if edge == outermost:
+            far_field(values, spots, (edge, inside, inside), stepping, far)
+            return None
+        far_field(values, spots, (edge, outermost, inside), stepping, far)
+        exterior = Exterior(values, spots, edge, side, stepping)
+        far[:, 1] += exterior.disturbance()
+        return exterior
+
+    def _hold_barrier(self, side: int, compounded: Floats, far: Floats) -> None:
+        self.values[-side] = self._knocked_out(self.spots[-side])
+        far[:] = self.values[-side] * compounded[:, None]
+
     def _exercise(self, period: Period, steps: int, drift: float) -> Exercise:
         contract, spots = self._contract, self.spots[self._grid.low : self._grid.high + 1]
         elapsed = np.arange(steps + 1) / steps
-        interest = np.interp(elapsed, period.elapsed, period.interest)
-        cash = asset = contract.sign * np.exp(interest)
+        cash = asset = contract.sign * np.exp(np.interp(elapsed, period.elapsed, period.interest))
         if len(period.pieces) > 1 or drift != period.carry[-1]:
-            asset = cash * np.exp(
-                drift * elapsed - np.interp(elapsed, period.elapsed, period.carry)
-            )
+            slide = drift * elapsed - np.interp(elapsed, period.elapsed, period.carry)
+            asset = cash * np.exp(slide)
         earned = min(earned_and_lost(contract.sign, piece)[0] for piece in period.pieces)
         one_front = earned >= 0 and self._grid.barrier_side is None
         surface = np.empty((steps, len(spots))) if self._observer else NO_EXERCISE.surface
@@ -140,8 +150,8 @@ def _compounded(period: Period, steps: int, start: Floats) -> Floats:
 
 
 def _show(observer: Observer, period: Period, steps: int, exercise: Exercise) -> None:
-    for step in range(1, steps + 1):
-        time = max(period.pieces[0].end - period.span * step / steps, 0.0)
+    times = np.linspace(period.pieces[0].end, period.pieces[-1].start, steps + 1).tolist()
+    for step, time in enumerate(times[1:], 1):
         if len(exercise.spots):
             slid = exercise.spots * exercise.asset[step] / exercise.cash[step]
             observer(time, slid, exercise.surface[step - 1], False)

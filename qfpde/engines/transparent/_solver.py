@@ -29,6 +29,7 @@ from qfpde.numerics._jit import kernel
 _FIRST_CHECK, _LAST_LEVEL = 2, 10
 # The premium leaves the front as a parabola, whose height is uncertain by this share of its bend.
 _JITTER = 0.25
+_LEAST_STRIDE = 3
 _IN_MONEY = np.array([PRICE, THETA, JITTER, PREMIUM, *range(FIRST_PROBE, READING)])
 
 
@@ -99,6 +100,12 @@ def _read(contract: Contract, solution: Solution, grid: Grid, level: int, readin
     spot, spacing = contract.spot / strike, grid.cell * 2**level
     values, spots = solution.values, solution.spots
     _read_values(values, spots, spot, spacing, reading)
+    # An exercise front sets Crank-Nicolson ringing on scales below √Δτ, so slopes look past them.
+    stride = int(math.sqrt(contract.periods[-1].tau / grid.steps[-1]) / grid.cell)
+    if grid.exercisable and _LEAST_STRIDE <= stride <= grid.size // 8:
+        first = round(abs(math.log(spot / spots[0])) / grid.cell) % stride
+        sparse = values[first::stride].copy(), spots[first::stride].copy()
+        _, reading[DELTA], reading[GAMMA] = interpolate(*sparse, spot)
     reading[THETA] = (
         today.rate * reading[PRICE]
         - (today.rate - today.income) * spot * reading[DELTA]
@@ -123,7 +130,7 @@ def _read_values(values: Floats, spots: Floats, spot: float, spacing: float, out
 def _read_exercise(
     values: Floats, spots: Floats, spot: float, spacing: float, sign: float, out: Floats
 ) -> None:
-    """Note how near the spot the front lies. Within its cell, nested grids can agree and be wrong."""
+    """Note how near the front is: within its cell, nested grids can agree and be wrong."""
     payoff = sign * (spot - 1)
     premium = out[PRICE] - payoff
     if payoff > 0 and premium <= CONTACT * (1 + spot):
