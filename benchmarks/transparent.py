@@ -52,8 +52,8 @@ def _boundaries() -> None:
 
 def _cost_against_steps() -> None:
     """Dirichlet, on the domain that it needs for the same error, is the peer."""
-    wide = 100 * math.exp(-0.9), 100 * math.exp(0.9)
-    nodes = round(199 * 1.8 / math.log(120 / 82)) + 1
+    wide = 100 * math.exp(-0.72), 100 * math.exp(0.72)
+    nodes = round(199 * 1.44 / math.log(120 / 82)) + 1
     times = []
     for steps in _STEPS:
         engines = [_narrow(boundary, steps) for boundary in _TRANSPARENT.values()]
@@ -63,7 +63,7 @@ def _cost_against_steps() -> None:
     rows = [[f"{steps:,}", *map(duration, row)] for steps, row in zip(_STEPS, times, strict=True)]
     powers = np.log(np.divide(times[-1], times[-3])) / math.log(_STEPS[-1] / _STEPS[-3])
     rows.append(["power of the steps, from 10,000", *(f"{power:.2f}" for power in powers)])
-    header = ["steps", *_TRANSPARENT, f"Dirichlet on ±3σ, {nodes} nodes"]
+    header = ["steps", *_TRANSPARENT, f"Dirichlet on ±2.4σ, {nodes} nodes"]
     print_table("Time for that put, with its error estimate", header, rows)
 
 

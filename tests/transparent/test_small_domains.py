@@ -57,6 +57,12 @@ def test_a_small_domain_equals_a_huge_one(name, mesh_ratio):
     assert small == pytest.approx(huge, abs=1e-11, rel=0)
 
 
+@pytest.mark.parametrize("name", ["put", "American call", "spot below"])
+def test_rounding_does_not_build_up_on_a_fine_grid(name):
+    small, huge = (CONTRACTS[name].price(centred(cells, 2000, 0.001)) for cells in (100, 3500))
+    assert small == pytest.approx(huge, abs=1e-11, rel=0)
+
+
 @given(
     st.sampled_from(["call", "put"]),
     st.floats(60, 160),

@@ -19,7 +19,6 @@ from qfpde.engines.transparent._exercise_region import exercise_region
 from qfpde.engines.transparent._grid import MOST_NODES
 from qfpde.engines.transparent._layout import Settings
 from qfpde.engines.transparent._solver import TransparentSolver
-from qfpde.numerics._threads import map_threads, shares
 
 _TOLERANCE = 1e-4
 _THETA = Range(0.0, 1.0, "give a weight from 0 (explicit) to 1 (implicit); 0.5 is Crank-Nicolson")
@@ -29,7 +28,7 @@ _MOST_WORK = 4e7
 _CHECKS = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 _CHECK_WORK = (3e5, 4e6)
 _OWN_GRID = Settings(None, None, None, 0.5, faithful=True)
-_LEAST_SHARE, _MOST_SHARE = 16, 256
+_ROWS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -76,13 +75,10 @@ class TransparentBoundaryEngine(OptionEngine):
         self, batch: OptionBatch, greeks: bool, tolerance: Floats | None = None
     ) -> Prices:
         asked = np.full(len(batch), _TOLERANCE) if tolerance is None else tolerance
-        parts = shares(len(batch), _LEAST_SHARE, _MOST_SHARE)
-        results = map_threads(
-            lambda part: self._price(batch.take(part), asked[part], greeks), parts
-        )
         prices = Prices.blank(len(batch), greeks)
-        for part, result in zip(parts, results, strict=True):
-            prices.put(np.arange(part.start, part.stop), result)
+        for first in range(0, len(batch), _ROWS_AT_ONCE):
+            rows = np.arange(first, min(first + _ROWS_AT_ONCE, len(batch)))
+            prices.put(rows, self._price(batch.take(rows), asked[rows], greeks))
         return prices
 
     def _exercise_boundary(self, problem: OptionProblem) -> Boundary:

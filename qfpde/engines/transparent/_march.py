@@ -68,7 +68,7 @@ def march(
     below, diagonal, above = _bands(size, stencil, conditions, tilts)
     factors = np.empty((3, size))
     factor(below, diagonal, above, factors)
-    initial, right, payoff = values.copy(), np.empty(size), np.empty(size)
+    initial, change, gain = values.copy(), np.empty(size), np.empty(size)
     far_initial = ends[:, 0].copy()
     owed = np.zeros((2, levels + 2))
     modes = (np.zeros(len(conditions[0].ratios)), np.zeros(len(conditions[1].ratios)))
@@ -80,36 +80,38 @@ def march(
         exercisable = len(exercise.spots) > 0 and step > 0
         if exercisable:
             for j in range(size):
-                payoff[j] = exercise.asset[step] * exercise.spots[j] - exercise.cash[step]
-        _explicit_part(values, stencil, right)
+                gain[j] = exercise.asset[step] * exercise.spots[j] - exercise.cash[step] - values[j]
+        # Solving for the change, not the value, keeps rounding in the matrix from building up.
+        _explicit_change(values, stencil, change)
         for side in range(2):
-            condition, share = conditions[side], fed / start[0]
-            far_edge = ends[side, level, 0] - share * far_initial[side, 0]
-            far_inner = ends[side, level, 1] - share * far_initial[side, 1]
-            far = condition.edge[0] * far_edge - tilts[side] * condition.inner[0] * far_inner
-            right[nodes[side][0]] = far - owed[side, level]
+            condition, share, (edge, inside) = conditions[side], fed / start[0], nodes[side]
+            at_edge = ends[side, level, 0] - share * far_initial[side, 0] - values[edge]
+            at_inner = ends[side, level, 1] - share * far_initial[side, 1] - values[inside]
+            row = condition.edge[0] * at_edge - tilts[side] * condition.inner[0] * at_inner
+            change[edge] = row - owed[side, level]
 
         if not exercisable or fed > 0:
-            solve(factors, right)
+            solve(factors, change)
         elif exercise.one_front:
-            _track_front(factors, payoff, right)
+            _track_front(factors, gain, change)
         else:
-            solve_above(below, diagonal, above, payoff, right)
+            solve_above(below, diagonal, above, gain, change)
         if fed > 0:
             for j in range(size):
-                value = fed * initial[j] + (right[j] if level > 0 else 0.0)
-                right[j] = max(value, payoff[j]) if exercisable else value
+                total = fed * initial[j] + (change[j] if level > 0 else -values[j])
+                change[j] = max(total, gain[j]) if exercisable else total
         for j in range(size):
-            values[j] = right[j]
+            values[j] += change[j]
 
         for side in range(2):
-            at_edge, at_inner = values[nodes[side][0]], values[nodes[side][1]]
-            edge, inside = at_edge - ends[side, level, 0], at_inner - ends[side, level, 1]
-            _remember(conditions[side], edge, tilts[side] * inside, modes[side], owed[side, level:])
-            ends[side, level, 0], ends[side, level, 1] = at_edge, at_inner
+            edge, inside = nodes[side]
+            at_edge = values[edge] - ends[side, level, 0]
+            at_inner = tilts[side] * (values[inside] - ends[side, level, 1])
+            _remember(conditions[side], at_edge, at_inner, modes[side], owed[side, level:])
+            ends[side, level, 0], ends[side, level, 1] = values[edge], values[inside]
         if exercisable and len(exercise.surface) > 0:
             for j in range(size):
-                exercise.surface[step - 1, j] = values[j] - payoff[j]
+                exercise.surface[step - 1, j] = change[j] - gain[j]
 
 
 @lean
@@ -133,26 +135,25 @@ def _bands(
 
 
 @lean
-def _explicit_part(values: Floats, stencil: Stencil, out: Floats) -> None:
-    back, ahead = (1 - stencil.theta) * stencil.back, (1 - stencil.theta) * stencil.ahead
+def _explicit_change(values: Floats, stencil: Stencil, out: Floats) -> None:
     for j in range(len(values) - 2):
         middle = values[j + 1]
-        out[j + 1] = middle + back * (values[j] - middle) + ahead * (values[j + 2] - middle)
+        out[j + 1] = stencil.back * (values[j] - middle) + stencil.ahead * (values[j + 2] - middle)
 
 
 @lean
-def _track_front(factors: Floats, payoff: Floats, values: Floats) -> None:
+def _track_front(factors: Floats, gain: Floats, values: Floats) -> None:
     """Solve with exercise beyond one front (Brennan and Schwartz; Han and Wu in Meena 5.4).
 
-    Elimination runs towards the front. Substitution comes back along the payoff, and leaves it at
-    the first node where holding on is worth more.
+    Elimination runs towards the front. Substitution comes back along the `gain` of exercising, and
+    leaves it at the first node where holding on is worth more.
     """
     carried = 0.0
     for j in range(len(values)):
         carried = values[j] * factors[1, j] - factors[0, j] * carried
         values[j] = carried
     for j in range(len(values) - 1, -1, -1):
-        carried = max(values[j] - factors[2, j] * carried, payoff[j])
+        carried = max(values[j] - factors[2, j] * carried, gain[j])
         values[j] = carried
 
 

@@ -1,6 +1,8 @@
 """Reads prices and Greeks off the solutions of many contracts."""
 
+import functools
 import math
+import operator
 
 import numpy as np
 
@@ -25,11 +27,14 @@ from qfpde.engines.transparent._layout import Settings, choose_layout
 from qfpde.engines.transparent._nodes import CONTACT, interpolate
 from qfpde.engines.transparent._solution import Solution
 from qfpde.numerics._jit import kernel
+from qfpde.numerics._threads import map_threads
 
 _FIRST_CHECK, _LAST_LEVEL = 2, 10
 # The premium leaves the front as a parabola, whose height is uncertain by this share of its bend.
 _JITTER = 0.25
 _LEAST_STRIDE = 3
+# With fewer nodes times steps in a period, threads would only queue for the interpreter.
+_WORTH_A_THREAD = 20_000
 _IN_MONEY = np.array([PRICE, THETA, JITTER, PREMIUM, *range(FIRST_PROBE, READING)])
 
 
@@ -81,18 +86,26 @@ class TransparentSolver:
         """A reading for each of `rows`. Shifts move the coefficients but not the grid."""
         readings = np.zeros((len(rows), READING))
         shifts = [0.0] * len(rows) if volatility_shift is None else volatility_shift.tolist()
+        large = []
         for row, shift, reading in zip(rows.tolist(), shifts, readings, strict=True):
-            contract, grid = self._contracts[row], self.grid(row, level)
-            if shift or rate_shift:
-                contract = contract.shifted(shift, rate_shift)
-            try:
-                check_size(grid)
-                solution = Solution(contract, grid, self._boundary)
-            except InputError as cause:
-                self.failures[row], reading[:] = cause, np.nan
-                continue
-            _read(contract, solution, grid, level, reading)
+            grid = self.grid(row, level)
+            solve = functools.partial(self._solve, row, grid, level, (shift, rate_shift), reading)
+            if grid.work() < _WORTH_A_THREAD * len(grid.steps):
+                solve()
+            else:
+                large.append(solve)
+        map_threads(operator.call, large)
         return readings
+
+    def _solve(
+        self, row: int, grid: Grid, level: int, shifts: tuple[float, float], reading: Floats
+    ) -> None:
+        contract = self._contracts[row].shifted(*shifts) if any(shifts) else self._contracts[row]
+        try:
+            check_size(grid)
+            _read(contract, Solution(contract, grid, self._boundary), grid, level, reading)
+        except InputError as cause:
+            self.failures[row], reading[:] = cause, np.nan
 
 
 def _read(contract: Contract, solution: Solution, grid: Grid, level: int, reading: Floats) -> None:
