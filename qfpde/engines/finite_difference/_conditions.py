@@ -14,10 +14,10 @@ from qfpde.numerics._lanes import (
     Mask,
     any_lane,
     gather,
-    nearest,
     load,
     maximum,
     minimum,
+    nearest,
     splat,
     store,
     where,
@@ -55,6 +55,24 @@ def shifted(line: Line, shift: Shift) -> Line:
         line.level * shift.scale.level + line.slope * shift.moved.level,
         line.level * shift.scale.slope + line.slope * shift.moved.slope,
     )
+
+
+@lean
+def shifted_ends(ends: Ends, shift: Shift, active: Mask, u: Floats, x: Floats, last: int) -> Ends:
+    """The ends just before a dividend, given the values `u` then."""
+    low = _shifted_end(ends.low, shift, u, x, GHOSTS, GHOSTS + 1)
+    high = _shifted_end(ends.high, shift, u, x, last, last - 1)
+    return Ends(choose(active, low, ends.low), choose(active, high, ends.high))
+
+
+@lean
+def _shifted_end(line: Line, shift: Shift, u: Floats, x: Floats, end: int, inside: int) -> Line:
+    """As a rule an end lands outside the grid, on its own line. One that does not gets a secant."""
+    edge, step = load(x, end), load(x, inside) - load(x, end)
+    scale = height(shift.scale, edge)
+    outside = (scale > 0.0) & ((height(shift.moved, edge) / scale - edge) / step < 1.0)
+    slope = (load(u, inside) - load(u, end)) / step
+    return choose(outside, shifted(line, shift), Line(load(u, end) - slope * edge, slope))
 
 
 @lean

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from qfpde.engines._timeline import Records
 from qfpde.engines.finite_difference._steps import drift_on_grid
-from qfpde.engines.finite_difference._survey import NEVER, Survey, survey_payouts
+from qfpde.engines.finite_difference._survey import Survey, survey_payouts
 from qfpde.engines.finite_difference._symmetry import coefficients, has_drop, log_drop, moneyness
 from qfpde.numerics._jit import lean
 
@@ -35,11 +35,10 @@ def reach(
     spread = max(_spread(deviation, allowed), 2.5)
     paths = _envelope(contract, events, grid, survey, payouts.least_cash, spread)
 
-    early = survey.boundaries != NEVER or survey.first_variance < math.inf
-    lowest_bend = paths.lowest_bend + (math.log(survey.lowest_turn) if early else 0.0)
+    lowest_bend = paths.lowest_bend + (math.log(survey.lowest_turn) if survey.early else 0.0)
     below = min(paths.below, (paths.below - lowest_bend) / 2)
     above = min(paths.above, (paths.above + paths.highest_bend) / 2)
-    if early and not survey.steady:
+    if survey.early and not survey.steady:
         # A faint bend may lie anywhere in the money.
         faint = _spread(payouts.timing * deviation, allowed) / spread
         below = max(below, paths.below * faint)
@@ -76,7 +75,7 @@ def _envelope(
     centre = low = high = math.log(moneyness(contract))
     below = above = variance = start = 0.0
     lowest_bend = highest_bend = -centre
-    # Well below both the strike and every dividend, the value is linear in the spot.
+    # Well below both the strike and every dividend, a value with no choice in it is linear.
     smallest = math.log(min(least_cash, 1.0)) - 1 - spread / 2 * math.sqrt(survey.variance)
     index = contract.first_event
     while start < contract.expiry:
@@ -93,17 +92,23 @@ def _envelope(
         lowest_bend, highest_bend = min(lowest_bend, -centre), max(highest_bend, -centre)
 
         if has_drop(event) and event.time <= contract.expiry:
-            # Cash shifts the strike's bend towards the spot. A put bends again where it takes all.
-            wipes_out = not contract.call and math.exp(low) < 2 * event.cash / contract.strike
+            poorest, richest = (-high, -low) if contract.call else (low, high)
+            ruinous = event.cash / (contract.strike * event.kept)
+            # A put bends again where the dividend takes the whole spot.
+            if not contract.call and math.exp(poorest) < 2 * ruinous:
+                lowest_bend = -math.inf
+            if math.exp(richest) < ruinous:
+                break
             centre += log_drop(contract, event, centre)
-            low += log_drop(contract, event, low, 1e-3)
-            high += log_drop(contract, event, high, 1e-3)
+            low += log_drop(contract, event, low, 1e-5)
+            high += log_drop(contract, event, high, 1e-5)
             if contract.call:
                 high = min(high, max(-smallest, centre + stray))
-            else:
+            elif not survey.early:
                 low = max(low, min(smallest, centre - stray))
             below, above = max(below, centre - low), max(above, high - centre)
-            lowest_bend = -math.inf if wipes_out else min(lowest_bend, -centre, 0.0)
+            # Cash still to be paid draws the strike's bend towards the spot.
+            lowest_bend = min(lowest_bend, -centre, 0.0)
             highest_bend = max(highest_bend, -centre, 0.0)
         start = event.time
         index += 1

@@ -18,6 +18,7 @@ from qfpde.engines.finite_difference._conditions import (
     bounded_ends,
     choose,
     shifted,
+    shifted_ends,
 )
 from qfpde.engines.finite_difference._readings import read_lane
 from qfpde.engines.finite_difference._steps import lay_steps, pad_steps
@@ -32,6 +33,7 @@ from qfpde.numerics._lanes import (
     lane_of,
     load,
     maximum,
+    minimum,
     splat,
     store,
     where,
@@ -245,18 +247,17 @@ def _pass_event(
     )
     drops = (cash > 0.0) | (kept < 1.0)
     exercisable = load(step, field.EXERCISABLE) > 0.0
+    # The spot stops at zero, where a put's value is known.
+    lowest = load(x, GHOSTS)
+    wiped_out = drops & ~call & (kept * before * lowest < cash)
+    to_ruin = Line(state.ruined, minimum(0.0, load(u, GHOSTS) - state.ruined) / lowest)
     ends = state.ends
-    if at_expiry:
-        may_exercise = one > zero
-    else:
-        may_exercise = exercisable
-        if any_lane(drops):
-            apply_dividend(u, shift, drops, ends, x, last, spare)
-            ends = Ends(
-                choose(drops, shifted(ends.low, shift), ends.low),
-                choose(drops, shifted(ends.high, shift), ends.high),
-            )
+    if not at_expiry and any_lane(drops):
+        ends = Ends(choose(wiped_out, to_ruin, ends.low), ends.high)
+        apply_dividend(u, shift, drops, ends, x, last, spare)
+        ends = shifted_ends(ends, shift, drops, u, x, last)
 
+    may_exercise = one > zero if at_expiry else exercisable
     # A call is exercised before the drop if it may be, and a put after it.
     payoff = choose(
         drops & ~(call & exercisable), shifted(Line(one, -after), shift), Line(one, -before)
@@ -266,8 +267,6 @@ def _pass_event(
         apply_bound(u, payoff, 1.0, may_exercise, x, last, gain)
         ends = bounded_ends(ends, payoff, 1.0, may_exercise, x, last)
 
-    # The spot stops at zero, where a put is worth most.
-    wiped_out = drops & ~call & (kept * before * load(x, GHOSTS) < cash)
     if any_lane(wiped_out):
         apply_bound(u, Line(ruined, zero), -1.0, wiped_out, x, last, spare)
         ends = bounded_ends(ends, Line(ruined, zero), -1.0, wiped_out, x, last)

@@ -67,6 +67,9 @@ def read_lane(
         return
 
     value = u[node]
+    # A kink that has had no time to spread over a cell shows in the fourth difference.
+    ripple = u[node - 2] + u[node + 2] - 4 * (u[node - 1] + u[node + 1]) + 6 * value
+    out[JITTER] = max(out[JITTER], _JITTER * unit * abs(ripple))
     slope, convexity = _derivatives(u, x, node, frame)
     rate, income, variance_rate = coefficients(contract, today)
     out[PRICE] = unit * value

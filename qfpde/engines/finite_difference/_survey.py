@@ -20,6 +20,7 @@ class Survey(NamedTuple):
     layer: float  # the least σ²/2(r - q) there: the depth of the layer beside the boundary
     lowest_turn: float  # the least x at which exercise starts or ceases to pay
     boundaries: int
+    early: bool  # exercise before expiry may pay
     steady: bool  # no dividend, and constant coefficients
 
 
@@ -69,6 +70,7 @@ def survey_life(contract: Any, events: Records) -> Survey:
         layer,
         lowest_turn,
         boundaries,
+        pays or first_variance < math.inf,
         steady,
     )
 
