@@ -5,7 +5,9 @@ from qfpde._errors import AccuracyWarning, InputError, NoImpliedVolatilityError,
 from qfpde.engines._analytic import AnalyticEngine
 from qfpde.engines._binomial import BinomialEngine
 from qfpde.engines._results import Greeks, Valuation
+from qfpde.engines.eigenfunction import EigenfunctionEngine
 from qfpde.engines.finite_difference import FiniteDifferenceEngine
+from qfpde.engines.simulation import CTMCSimulationEngine, EulerEngine
 from qfpde.engines.transparent import (
     Dirichlet,
     DiscreteTransparent,
@@ -25,6 +27,7 @@ from qfpde.instruments._distributions import (
     transition_density,
 )
 from qfpde.instruments._options import AmericanOption, BermudanOption, EuropeanOption
+from qfpde.instruments._paths import SimulatedPaths, simulate_paths
 from qfpde.instruments._tables import implied_volatilities, price_options
 from qfpde.instruments._yield_curves import discount_factors, forward_rates, par_yields, zero_yields
 from qfpde.models._barrier import Barrier
@@ -41,10 +44,13 @@ __all__ = [
     "Barrier",
     "BermudanOption",
     "BinomialEngine",
+    "CTMCSimulationEngine",
     "CashDividend",
     "CouponBond",
     "Dirichlet",
     "DiscreteTransparent",
+    "EigenfunctionEngine",
+    "EulerEngine",
     "EuropeanOption",
     "ExponentialSumTransparent",
     "FiniteDifferenceEngine",
@@ -59,6 +65,7 @@ __all__ = [
     "ProportionalDividend",
     "RationalTransparent",
     "ShortRateModel",
+    "SimulatedPaths",
     "StickyOU",
     "TransitionDensity",
     "TransparentBoundaryEngine",
@@ -75,6 +82,7 @@ __all__ = [
     "par_yields",
     "pde",
     "price_options",
+    "simulate_paths",
     "survival_probability",
     "transition_density",
     "zero_yields",
