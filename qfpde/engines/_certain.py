@@ -10,15 +10,27 @@ from typing import Any
 import numpy as np
 
 from qfpde._arrays import Bools, Floats, Ints
-from qfpde.engines._problem import Feature, OptionBatch, Terms
+from qfpde.engines._problem import Feature, OptionBatch
 from qfpde.engines._results import Prices
 from qfpde.engines._timeline import Records, timeline
-from qfpde.models._curves import PiecewiseConstant
+from qfpde.models._curves import (
+    LocalVolatility,
+    PiecewiseConstant,
+    RegimeSwitching,
+    knots,
+    values_before,
+)
+from qfpde.models._underlying import Volatility
 from qfpde.numerics._jit import inner, kernel
 
 # Below this σ√T no grid can be laid in double precision, and the time value is smaller still.
 _LEAST_DEVIATION = 1e-12
-_SHAPED = (Feature.TERM_STRUCTURES | Feature.LOCAL_VOLATILITY | Feature.KNOCK_OUT_BARRIERS).value
+_SHAPED = (
+    Feature.TERM_STRUCTURES
+    | Feature.LOCAL_VOLATILITY
+    | Feature.REGIME_SWITCHING
+    | Feature.KNOCK_OUT_BARRIERS
+).value
 
 
 def is_certain(batch: OptionBatch, features: Ints) -> Bools:
@@ -26,8 +38,11 @@ def is_certain(batch: OptionBatch, features: Ints) -> Bools:
     if not (features & _SHAPED).any():
         flat: Bools = batch.volatility * np.sqrt(batch.expiry) < _LEAST_DEVIATION
         return flat
-    highest = np.array([_highest_volatility(terms) for terms in batch.terms])
-    deviation = (batch.volatility + highest[batch.terms_index]) * np.sqrt(batch.expiry)
+    wakes, highest = np.array([_extent(terms.volatility) for terms in batch.terms]).T
+    awake = np.maximum(batch.expiry - wakes[batch.terms_index], 0.0)
+    deviation = batch.volatility * np.sqrt(batch.expiry) + highest[batch.terms_index] * np.sqrt(
+        awake
+    )
     certain: Bools = (deviation < _LEAST_DEVIATION) | _is_hit(batch, knocks_out=True)
     return certain
 
@@ -51,10 +66,16 @@ def certain_prices(batch: OptionBatch, greeks: bool = False) -> Prices:
     return Prices(price.copy(), zero, columns if greeks else columns[:, :0])
 
 
-def _highest_volatility(terms: Terms) -> float:
-    if isinstance(terms.volatility, PiecewiseConstant):
-        return max(terms.volatility.values)
-    return 0.0 if terms.volatility is None else 1.0
+def _extent(volatility: Volatility | None) -> tuple[float, float]:
+    """The time until which a volatility is zero, and its highest value."""
+    if isinstance(volatility, PiecewiseConstant):
+        quiet = knots(volatility)[:1] if values_before(volatility, 1e-300) == 0 else ()
+        return float(sum(quiet)), max(volatility.values)
+    if isinstance(volatility, RegimeSwitching):
+        extents = [_extent(one) for one in volatility._reachable()[0]]
+        wakes = min((time for time, highest in extents if highest), default=0.0)
+        return wakes, max(highest for _, highest in extents)
+    return 0.0, 1.0 if isinstance(volatility, LocalVolatility) else volatility or 0.0
 
 
 def _barriers(batch: OptionBatch) -> Floats:
@@ -104,16 +125,20 @@ def _follow_path(contract: Any, events: Records, barrier: Floats) -> _Claim:
     index = contract.first_event
     may_exercise = contract.american or contract.expiry == 0
     hit = side != 0 and side * (contract.spot - level) >= 0
+    drifted, haste = False, 0.0
     while True:
+        exercise = _exercise(contract, point)
+        if drifted:
+            exercise = _fixed_claim(point, exercise[0], haste)
         if hit and knocks_out:
-            best = _better(best, _rebate(point, rebate))
-            return _better(best, _exercise(contract, point)) if contract.american else best
+            best = _better(best, _fixed_claim(point, point[1] * rebate, haste))
+            return _better(best, exercise) if contract.american else best
         if hit:
-            waiting, side = False, 0.0
+            waiting, side, hit, drifted = False, 0.0, False, False
         if may_exercise and not waiting:
-            best = _better(best, _exercise(contract, point))
+            best = _better(best, exercise)
         if point[0] >= contract.expiry and events[index].time > contract.expiry:
-            return _rebate(point, rebate) if waiting else best
+            return _fixed_claim(point, point[1] * rebate, 0.0) if waiting else best
 
         event = events[index]
         if point[0] >= event.time:
@@ -127,7 +152,8 @@ def _follow_path(contract: Any, events: Records, barrier: Floats) -> _Claim:
         end = min(event.time, contract.expiry)
         to_hit = _time_to(level, point[2], rate - income) if side != 0 else math.inf
         hit = point[0] + to_hit <= end
-        end = point[0] + to_hit if hit else end
+        if hit:
+            end, drifted, haste = point[0] + to_hit, True, rate / ((rate - income) * level)
         if contract.american and not waiting and income != 0:
             # Waiting stops paying where the interest on the strike equals the income on the spot.
             turn = point[0] + _time_to(rate * contract.strike / income, point[2], rate - income)
@@ -182,6 +208,11 @@ def _exercise(contract: Any, point: _Point) -> _Claim:
 
 
 @inner
-def _rebate(point: _Point, rebate: float) -> _Claim:
-    value = point[1] * rebate
-    return value, 0.0, -point[0] * value, point[0]
+def _fixed_claim(point: _Point, value: float, haste: float) -> _Claim:
+    """A fixed amount, worth `value` today, that is paid at `point`.
+
+    A path that drifts into the barrier gets there sooner if it is nearer. `haste` is the share of
+    the value that this gains for each unit that the path is higher.
+    """
+    time, _, _, by_spot, by_rate = point
+    return value, value * haste * by_spot, value * (haste * by_rate - time), time

@@ -8,7 +8,7 @@ import numpy as np
 
 from qfpde._arrays import Bools, Floats, Ints
 from qfpde.models._barrier import Barrier
-from qfpde.models._curves import Curve, LocalVolatility, PiecewiseConstant, shifted
+from qfpde.models._curves import Curve, LocalVolatility, PiecewiseConstant, RegimeSwitching, shifted
 from qfpde.models._dividends import Drop
 from qfpde.models._underlying import Volatility
 
@@ -24,6 +24,7 @@ class Feature(enum.IntFlag):
     LOCAL_VOLATILITY = enum.auto()
     KNOCK_OUT_BARRIERS = enum.auto()
     KNOCK_IN_BARRIERS = enum.auto()
+    REGIME_SWITCHING = enum.auto()
 
     def describe(self) -> str:
         words = " and ".join(str(one.name).lower().replace("_", " ") for one in self)
@@ -53,7 +54,7 @@ class OptionProblem:
         curves = (self.rate, self.dividend_yield, self.volatility)
         flat = [value if isinstance(value, float | int) else 0.0 for value in curves]
         shaped = [None if isinstance(value, float | int) else value for value in curves]
-        terms = Terms(self.drops, *shaped, self.barrier, self.exercise_times)  # type: ignore[arg-type,call-arg]
+        terms = Terms(self.drops, *shaped, self.barrier, self.exercise_times)  # type: ignore[call-arg]
         numbers = np.array([self.spot, self.strike, self.expiry, *flat], dtype=float)[:, None]
         flags = np.array([self.call, self.american])[:, None]
         return OptionBatch(*flags, *numbers, np.zeros(1, np.int64), (terms,))  # type: ignore[arg-type,call-arg]
@@ -65,7 +66,7 @@ class Terms(NamedTuple):
     drops: tuple[Drop, ...] = ()
     rate: PiecewiseConstant | None = None
     dividend_yield: PiecewiseConstant | None = None
-    volatility: PiecewiseConstant | LocalVolatility | None = None
+    volatility: PiecewiseConstant | LocalVolatility | RegimeSwitching | None = None
     barrier: Barrier | None = None
     exercise_times: tuple[float, ...] = ()
 
@@ -78,6 +79,8 @@ class Terms(NamedTuple):
             found |= Feature.TERM_STRUCTURES
         if isinstance(self.volatility, LocalVolatility):
             found |= Feature.LOCAL_VOLATILITY
+        if isinstance(self.volatility, RegimeSwitching):
+            found |= Feature.REGIME_SWITCHING
         if self.barrier:
             out = self.barrier._knocks_out
             found |= Feature.KNOCK_OUT_BARRIERS if out else Feature.KNOCK_IN_BARRIERS

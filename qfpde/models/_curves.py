@@ -1,17 +1,21 @@
-"""Rates, yields and volatilities that vary with time or with the spot."""
+"""Rates, yields and volatilities that vary with time, with the spot or with a regime."""
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qfpde._arrays import Floats
-from qfpde._checks import VOLATILITY, Range, assign, number
+from qfpde._checks import VOLATILITY, Range, assign, count, number
 from qfpde._errors import InputError
 from qfpde.models._time import Time, checked_time, years
+from qfpde.pde._switching import checked_intensities
+
+MAX_REGIMES = 12
+_INTENSITY = Range(0.0, 1e6, "give at most a million switches a year")
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,18 @@ class LocalVolatility:
 
     def _at(self, time: float, spots: Floats) -> Floats:
         """The volatility at each spot. It may be large in the wings, but must be a number."""
-        values = np.asarray(self.function(time, spots), dtype=float)
+        try:
+            # A copy, since the function may write to its argument.
+            returned = np.asarray(self.function(time, spots.copy()))
+            values = returned.astype(float, casting="same_kind")
+        except InputError:
+            raise
+        except Exception as cause:
+            raise InputError(
+                f"the local volatility failed at time {time:g} for spots from {spots.min():g} to "
+                f"{spots.max():g} ({type(cause).__name__}: {cause}): give a function that takes "
+                "a time and an array of spots, and returns a real number for each"
+            ) from cause
         if values.shape not in ((), spots.shape):
             raise InputError(
                 f"the local volatility has shape {values.shape} for spots of shape "
@@ -74,6 +89,46 @@ class LocalVolatility:
 
 
 Curve = float | PiecewiseConstant
+
+
+@dataclass(frozen=True)
+class RegimeSwitching:
+    """A volatility that is `volatilities[i]` in regime i, and is in `regime` today.
+
+    The regime is seen by all, and switches from i to j `intensities[i][j]` times a year under the
+    pricing measure; each row sums to zero. A volatility is a number or a `PiecewiseConstant`.
+    """
+
+    volatilities: Sequence[Curve]
+    intensities: ArrayLike
+    regime: int = 0
+
+    def __post_init__(self) -> None:
+        listed = tuple(self.volatilities) if isinstance(self.volatilities, Iterable) else ()
+        if not 1 <= len(listed) <= MAX_REGIMES:
+            raise InputError(
+                f"volatilities is {self.volatilities!r:.60}: "
+                f"give one for each of 1 to {MAX_REGIMES} regimes"
+            )
+        volatilities = tuple(
+            one if isinstance(one, PiecewiseConstant) else VOLATILITY.check("volatility", one)
+            for one in listed
+        )
+        matrix = checked_intensities(self.intensities, len(listed))
+        _INTENSITY.check("the highest of the intensities", matrix.max())
+        assign(
+            self,
+            volatilities=volatilities,
+            intensities=tuple(map(tuple, matrix.tolist())),
+            regime=count("regime", self.regime, 0, len(listed) - 1),
+        )
+
+    def _reachable(self) -> tuple[list[Curve], Floats]:
+        """The volatilities and intensities of the regimes that can occur, today's first."""
+        matrix, found = np.array(self.intensities, dtype=float), [self.regime]
+        for regime in found:
+            found += [j for j in np.flatnonzero(matrix[regime] > 0).tolist() if j not in found]
+        return [self.volatilities[regime] for regime in found], matrix[np.ix_(found, found)]
 
 
 def checked_curve(name: str, curve: object, allowed: Range, as_of: Time | None) -> Curve:
@@ -114,7 +169,11 @@ def integral(curve: Curve, times: ArrayLike, power: int = 1) -> Floats:
 def shifted(curve: Curve, shift: float) -> Curve: ...
 @overload
 def shifted(curve: LocalVolatility, shift: float) -> LocalVolatility: ...
-def shifted(curve: Curve | LocalVolatility, shift: float) -> Curve | LocalVolatility:
+@overload
+def shifted(curve: RegimeSwitching, shift: float) -> RegimeSwitching: ...
+def shifted(
+    curve: Curve | LocalVolatility | RegimeSwitching, shift: float
+) -> Curve | LocalVolatility | RegimeSwitching:
     """The curve moved in parallel."""
     if shift == 0:
         return curve
@@ -122,6 +181,8 @@ def shifted(curve: Curve | LocalVolatility, shift: float) -> Curve | LocalVolati
         return PiecewiseConstant(curve.times, [value + shift for value in curve.values])
     if isinstance(curve, LocalVolatility):
         return LocalVolatility(lambda time, spots: np.abs(curve._at(time, spots) + shift))
+    if isinstance(curve, RegimeSwitching):
+        return replace(curve, volatilities=[shifted(one, shift) for one in curve.volatilities])
     return curve + shift
 
 

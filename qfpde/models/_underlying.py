@@ -2,15 +2,15 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from qfpde._checks import PRICE, RATE, VOLATILITY, assign
-from qfpde.models._curves import Curve, LocalVolatility, checked_curve
+from qfpde.models._curves import Curve, LocalVolatility, RegimeSwitching, checked_curve
 from qfpde.models._dividends import Dividend, Drop, checked_dividends, drops
 from qfpde.models._time import Time, moment
 
-Volatility = Curve | LocalVolatility
+Volatility = Curve | LocalVolatility | RegimeSwitching
 
 
 class Dynamics(NamedTuple):
@@ -54,4 +54,9 @@ class Underlying:
 def checked_volatility(volatility: object, as_of: Time | None) -> Volatility:
     if isinstance(volatility, LocalVolatility):
         return volatility
+    if isinstance(volatility, RegimeSwitching):
+        curves = [
+            checked_curve("volatility", v, VOLATILITY, as_of) for v in volatility.volatilities
+        ]
+        return replace(volatility, volatilities=curves)
     return checked_curve("volatility", volatility, VOLATILITY, as_of)

@@ -93,10 +93,9 @@ def _density(process: Process, mass: Floats) -> Floats:
 
 
 def _check_conserves(generator: Sparse) -> None:
-    size = generator.shape[0]
     diagonal = generator.diagonal()
     negative = (generator.data < 0).sum() > (diagonal < 0).sum()
-    if negative or (np.abs(generator @ np.ones(size)) > 1e-9 * np.abs(diagonal)).any():
+    if negative or (np.abs(generator.sum(axis=1)) > 1e-9 * np.abs(diagonal)).any():
         raise InputError(
             "process gains or loses probability at an end, so it has no stationary density: give "
             "reflecting or sticky ends, or non-local ones whose kernel is a probability density"

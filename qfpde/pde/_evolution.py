@@ -77,10 +77,10 @@ def finite_horizon_value(
         now = horizon - elapsed
         system = system_at(now)
         forcing = system.forcing(flow.at(now), process._end_values(now))
-        return Moment(system, forcing, floor and floor.at(now))
+        return Moment(system, forcing, None if floor is None else floor.at(now))
 
     if terminal is None:
-        obstacle = floor and floor.at(horizon)
+        obstacle = None if floor is None else floor.at(horizon)
         last = steady_state(process, flow.at(horizon), rate.at(horizon), obstacle, horizon)
     else:
         last = process._field("terminal", terminal).at(horizon)

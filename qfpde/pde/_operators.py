@@ -91,7 +91,7 @@ class Boundaries:
 
     def eliminate(self, operator: Sparse, *, time: float = 0.0) -> tuple[Sparse, Floats]:
         """The M × M `matrix` and the `affine` part: operator @ v = matrix @ v[1:-1] + affine."""
-        shape = getattr(operator, "shape", ())
+        shape: tuple[int, ...] = getattr(operator, "shape", ())
         if len(shape) != 2 or shape[1] != len(self.grid):
             raise InputError(
                 f"operator has shape {shape}: give a matrix with {len(self.grid):,} columns, "
@@ -113,7 +113,7 @@ class Boundaries:
     def _extension(self, time: float) -> tuple[Sparse, Floats]:
         conditions, values = self.conditions(time=time)
         matrix, response = extension(conditions, np.array([0, len(self.grid) - 1]))
-        return matrix, response @ values
+        return matrix, np.asarray(response @ values)
 
 
 def _gaps(grid: ArrayLike) -> tuple[Floats, Floats]:

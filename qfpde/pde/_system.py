@@ -42,7 +42,7 @@ class System:
         result = np.empty(len(values))
         apply_rates(self.down, self.up, self.leak, values, result)
         if self.far is not None:
-            result += self.far @ values
+            result += np.asarray(self.far @ values)
         if self.coupled.size:
             result[self.coupled] += self.weights @ values
         return result
