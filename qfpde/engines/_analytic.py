@@ -7,6 +7,7 @@ import numpy as np
 
 from qfpde._arrays import Floats
 from qfpde._errors import UnsupportedError
+from qfpde.engines._affine import AffineFormulas
 from qfpde.engines._barrier_formulas import barrier_prices
 from qfpde.engines._option_engine import OptionEngine
 from qfpde.engines._problem import Feature, OptionBatch
@@ -20,10 +21,11 @@ _BARRIERS = Feature.KNOCK_OUT_BARRIERS | Feature.KNOCK_IN_BARRIERS
 
 
 @dataclass(frozen=True)
-class AnalyticEngine(OptionEngine):
+class AnalyticEngine(OptionEngine, AffineFormulas):
     """The Black-Scholes-Merton formula, with term structures and proportional dividends.
 
     It also prices the four barriers, with rebates, where rate, yield and volatility are constant.
+    Under Vasicek and CIR it prices bonds, European bond options, caps and floors.
     """
 
     _features = _CURVED | _BARRIERS

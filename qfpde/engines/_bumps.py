@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from qfpde._arrays import Floats
 from qfpde.engines._problem import OptionProblem
-from qfpde.models._curves import LocalVolatility, shifted, values_before
+from qfpde.models._curves import Curve, LocalVolatility, shifted, values_before
 
 Pricer = Callable[[OptionProblem], float]
 
@@ -43,7 +44,7 @@ def spot_volatility(problem: OptionProblem) -> float:
     if isinstance(problem.volatility, LocalVolatility):
         # A surface fitted to option prices is often 0/0 at time 0 itself.
         return float(problem.volatility._at(1e-10 * problem.expiry, np.array([problem.spot]))[0])
-    return float(values_before(problem.volatility, 1e-300))
+    return float(values_before(cast(Curve, problem.volatility), 1e-300))
 
 
 def theta_from_equation(problem: OptionProblem, value: float, delta: float, gamma: float) -> float:

@@ -31,7 +31,14 @@ class FiniteDifferenceEngine(OptionEngine):
 
     tolerance: float = 1e-5
 
-    _features = ~Feature(0)
+    _features = (
+        Feature.AMERICAN_EXERCISE
+        | Feature.BERMUDAN_EXERCISE
+        | Feature.CASH_DIVIDENDS
+        | Feature.PROPORTIONAL_DIVIDENDS
+        | Feature.TERM_STRUCTURES
+        | _GRADED
+    )
 
     def __post_init__(self) -> None:
         assign(self, tolerance=TOLERANCE.check("tolerance", self.tolerance))

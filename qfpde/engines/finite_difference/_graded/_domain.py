@@ -1,7 +1,7 @@
 """How far the spot can go before expiry. Every position here is ln(S/S₀)."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from qfpde._arrays import Floats
 from qfpde.engines._problem import OptionProblem
 from qfpde.engines.finite_difference._graded._periods import Period
 from qfpde.engines.finite_difference._refinement import TRUNCATION_SHARE
-from qfpde.models._curves import LocalVolatility, integral
+from qfpde.models._curves import Curve, LocalVolatility, integral
 
 # Below this the finest cells could not be told apart in double precision.
 _LEAST_DEVIATION = 1e-7
@@ -32,6 +32,10 @@ class Domain(NamedTuple):
     def deviation(self) -> float:
         return max(math.sqrt(self.variances.sum()), _LEAST_DEVIATION)
 
+    def reaches(self, position: float) -> bool:
+        """Whether `position` lies in the range, or on an end but for rounding."""
+        return self.low - 1e-12 <= position <= self.high + 1e-12
+
 
 def domain_of(
     problem: OptionProblem, periods: list[Period], tolerance: float, also: float = 0.0
@@ -51,8 +55,11 @@ def domain_of(
     spread = math.sqrt(-2 * log_chance)
     lowest = max(float(path.min()) + min(also, 0.0), floor)
     highest = min(float(path.max()) + max(also, 0.0), ceiling)
-    low = _reach(problem, periods, lowest, floor, spread)
-    high = _reach(problem, periods, highest, ceiling, spread)
+    # Paths may stray after they drift, or before, where the volatility can be greater.
+    travel = float(np.ptp(path))
+    orders = (0.0, travel) if isinstance(problem.volatility, LocalVolatility) else (0.0,)
+    low = min(_reach(problem, periods, lowest + t, floor + t, spread) - t for t in orders)
+    high = max(_reach(problem, periods, highest - t, ceiling - t, spread) + t for t in orders)
     # Cash takes a larger share of a spot that has already fallen.
     left = math.exp(low) - sum(period.cash for period in periods) / spot
     low = max(math.log(left), floor) if left > 0 else floor
@@ -88,24 +95,24 @@ def _reach(
     Short strides keep a local volatility from being asked about spots that do not matter.
     """
     if not isinstance(problem.volatility, LocalVolatility):
-        deviation = max(
-            math.sqrt(float(integral(problem.volatility, problem.expiry, 2))), _LEAST_DEVIATION
-        )
+        variance = integral(cast(Curve, problem.volatility), problem.expiry, 2)
+        deviation = max(math.sqrt(float(variance)), _LEAST_DEVIATION)
         distance = deviation * (spread + deviation / 2)
         return min(max(limit, start - distance), start + distance)
     position, stride, left = start, _LEAST_DEVIATION, spread
     for _ in range(_MOST_STRIDES):
-        stride = min(stride, abs(limit - position))
-        points = position + math.copysign(stride, limit - start) * np.array([1 / 6, 1 / 2, 5 / 6])
+        points = position + math.copysign(stride, limit - start) * np.linspace(0.0, 1.0, 5)
+        points = np.clip(points, min(start, limit), max(start, limit))
         spots = problem.spot * np.exp(points)
-        variance = sum(period.variance(spots, problem.expiry) for period in periods)
+        variance = np.sum([period.variance(spots, problem.expiry) for period in periods], axis=0)
         deviations = np.sqrt(np.maximum(variance, _LEAST_DEVIATION**2))
+        widest = np.maximum(deviations[:-1], deviations[1:])
         # The log of the spot drifts by half its variance, which is worth half a deviation.
-        cost = stride * float((1 / deviations).mean()) / (1 + float(deviations.min()) / spread / 2)
-        if cost >= left:
-            return position + math.copysign(stride * left / cost, limit - start)
-        if stride == abs(limit - position):
+        walked = np.cumsum(stride / 4 / (widest * (1 + widest / spread / 2)))
+        if walked[-1] >= left:
+            return float(points[1 + np.searchsorted(walked, left)])
+        if points[-1] == limit:
             break
-        position, left = position + math.copysign(stride, limit - start), left - cost
+        position, left = float(points[-1]), left - float(walked[-1])
         stride = min(float(deviations[-1]), _LONGEST_STRIDE)
     return limit

@@ -6,11 +6,11 @@ import numpy as np
 
 from qfpde._arrays import Bools, Floats
 from qfpde.engines._problem import OptionProblem
+from qfpde.engines.finite_difference._graded._averaging import Averaging
 from qfpde.engines.finite_difference._graded._mesh import Mesh, step_times
 from qfpde.engines.finite_difference._graded._periods import Period
 from qfpde.engines.finite_difference._graded._projection import interpolate, project
 from qfpde.engines.finite_difference._graded._stepping import STAGE, Steps, advance
-from qfpde.engines.finite_difference._graded._surface import blend_jumps, jumps_in_spot
 from qfpde.models._curves import LocalVolatility
 
 _NO_PAYOFF = np.empty(0)
@@ -27,7 +27,7 @@ class March:
         self._problem, self._barrier = problem, problem.barrier
         self.spots: Floats = problem.spot * np.exp(mesh.positions(level))
         self.inside = slice(None)
-        self._node = mesh.below << level
+        self._node = mesh.anchor_node(level)
         # Which end of `inside` lies on the barrier, if either does.
         self._barrier_end: int | None = None
         if self._barrier and mesh.on_barrier:
@@ -77,15 +77,15 @@ class March:
     ) -> Iterator[float]:
         """Go back through `period` in `count` steps, yielding the time after each `stride`."""
         every = step_times(period, count)
-        jumps = None
+        averaging = None
         if isinstance(period.volatility, LocalVolatility):
-            jumps = jumps_in_spot(period.volatility, (period.start + period.end) / 2, self.spots)
+            averaging = Averaging(period.volatility, (period.start + period.end) / 2, self.spots)
         for first in range(0, count, stride):
             times = every[first : first + stride + 1]
             lengths = times[:-1] - times[1:]
             rates = period.variance_rates(times[1:] + lengths / 2, self.spots, volatility_shift)
-            if jumps:
-                blend_jumps(rates, *jumps)
+            if averaging:
+                averaging.apply(rates)
             elapsed = np.repeat(times[0] - times, 2)[:-1]
             elapsed[1::2] += STAGE * lengths
             self._advance(Steps(lengths, rates, period.rate, period.income), elapsed)

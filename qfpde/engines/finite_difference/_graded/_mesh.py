@@ -13,6 +13,7 @@ from qfpde._arrays import Floats
 from qfpde.engines._problem import OptionProblem
 from qfpde.engines.finite_difference._graded._domain import Domain
 from qfpde.engines.finite_difference._graded._periods import Period
+from qfpde.models._curves import LocalVolatility
 from qfpde.numerics._jit import kernel, lean
 
 _WIDEST_CELL = 0.5
@@ -38,11 +39,16 @@ class Mesh(NamedTuple):
     below: int
     above: int
     steps: list[int]
+    growth: tuple[int, int]  # the cells that each level adds below and above
 
     def positions(self, level: int) -> Floats:
-        positions = np.empty(((self.below + self.above) << level) + 1)
-        _place_nodes(self.clusters, self.anchor, self.below << level, 0.5**level, positions)
+        node = self.anchor_node(level)
+        positions = np.empty(node + ((self.above + level * self.growth[1]) << level) + 1)
+        _place_nodes(self.clusters, self.anchor, node, 0.5**level, positions)
         return positions
+
+    def anchor_node(self, level: int) -> int:
+        return (self.below + level * self.growth[0]) << level
 
     def finest_level(self) -> int:
         steps = sum(self.steps)
@@ -55,7 +61,7 @@ def mesh_of(problem: OptionProblem, periods: list[Period], domain: Domain) -> Me
     deviation = max(domain.deviation, travel / _MOST_TRAVEL)
     barrier = problem.barrier
     level = math.log(barrier.level / problem.spot) if barrier else math.inf
-    on_barrier = domain.low <= level <= domain.high
+    on_barrier = domain.reaches(level)
     anchor = level if on_barrier else 0.0
 
     clusters = _clusters(problem, periods, domain, deviation, level)
@@ -70,7 +76,11 @@ def mesh_of(problem: OptionProblem, periods: list[Period], domain: Domain) -> Me
         _count_steps(period, max(share, period.length / problem.expiry), deviation)
         for period, share in zip(periods, shares.tolist(), strict=True)
     ]
-    return Mesh(clusters, anchor, on_barrier, below, above, steps)
+    # How far a local volatility carries paths is only estimated. A domain that grows with the level
+    # lets the error estimate see an end that is too near.
+    local = isinstance(problem.volatility, LocalVolatility)
+    growth = int(local and below > 0), int(local and above > 0)
+    return Mesh(clusters, anchor, on_barrier, below, above, steps, growth)
 
 
 def step_times(period: Period, count: int) -> Floats:
@@ -117,7 +127,7 @@ def _clusters(
     fine = [
         (centre, max(scale, thinnest), _CLUSTER_WEIGHT)
         for centre, scale in places
-        if domain.low <= centre <= domain.high
+        if domain.reaches(centre)
     ]
     return np.array([along_forward, *fine])
 

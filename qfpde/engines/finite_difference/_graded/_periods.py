@@ -40,8 +40,9 @@ class Period(NamedTuple):
         """(σ + shift)², by time and spot. Unless σ is local, one row serves for every time."""
         if not isinstance(self.volatility, LocalVolatility):
             return np.full((1, len(spots)), (self.volatility + shift) ** 2)
-        rows = np.array([self.volatility._at(time, spots) for time in times.tolist()])
-        return (np.minimum(rows, _MOST_VOLATILITY) + shift) ** 2
+        rows: Floats = np.array([self.volatility._at(time, spots) for time in times.tolist()])
+        rows = np.minimum(rows, _MOST_VOLATILITY) + shift
+        return rows**2
 
     def variance(self, spots: Floats, expiry: float) -> Floats:
         """Roughly ∫σ² dt over the period, with the spot held at each of `spots`."""

@@ -21,6 +21,7 @@ from qfpde.engines.finite_difference._refinement import (
     FIRST_PROBE,
     GAMMA,
     JITTER,
+    PREMIUM,
     PRICE,
     PROBES,
     READING,
@@ -33,6 +34,8 @@ from qfpde.models._curves import LocalVolatility
 # The steps of one call to the kernel. It bounds the memory that a local volatility takes.
 _STRIDE = 128
 _STENCIL = 5
+# An exercise boundary is placed in its cell to about this share of the second difference there.
+_JITTER = 0.1
 
 
 def graded_prices(batch: OptionBatch, tolerance: Floats, greeks: bool) -> Prices:
@@ -101,14 +104,28 @@ class GradedSolver:
         contact = np.flatnonzero((values <= march.payoff) & (values > 0) if may_exercise else [])
         near = _stencil(above, contact, len(spots))
         value, delta, gamma = _taylor(spots[near], values[near], problem.spot)
-
-        intrinsic = float(problem.payoff(problem.spot))
-        if may_exercise and intrinsic > 0 and value <= intrinsic + 1e-14 * problem.spot:
-            reading[[PRICE, DELTA, EXERCISED]] = intrinsic, 1.0 if problem.call else -1.0, 1.0
-        else:
-            theta = theta_from_equation(replace(problem, american=False), value, delta, gamma)
-            reading[[PRICE, DELTA, GAMMA, THETA]] = value, delta, gamma, theta
+        theta = theta_from_equation(replace(problem, american=False), value, delta, gamma)
+        reading[[PRICE, DELTA, GAMMA, THETA]] = value, delta, gamma, theta
+        if contact.size:
+            self._allow_for_exercise(reading, spots, values - march.payoff, above)
         return reading
+
+    def _allow_for_exercise(
+        self, reading: Floats, spots: Floats, premium: Floats, above: int
+    ) -> None:
+        """Amend `reading` where the spot lies in the exercise region, or near its boundary."""
+        problem = self._problem
+        sign = 1.0 if problem.call else -1.0
+        payoff = sign * (problem.spot - problem.strike)
+        if payoff > 0 and reading[PRICE] <= payoff + 1e-14 * max(problem.spot, problem.strike):
+            reading[[PRICE, DELTA, GAMMA, THETA, EXERCISED]] = payoff, sign, 0.0, 0.0, 1.0
+        # An end of the grid is left out: contact with a barrier is not a free boundary.
+        probed = premium[1:-1][(spots[1:-1] >= self._probes[0]) & (spots[1:-1] <= self._probes[-1])]
+        if (probed <= 0).any() and (probed > 0).any():
+            reading[PREMIUM] = reading[PRICE] - payoff
+        near = premium[1:-1][max(above - 4, 0) : above + 2]
+        if len(near) > 2 and (near <= 0).any():
+            reading[JITTER] = max(reading[JITTER], _JITTER * np.abs(np.diff(near, 2)).max())
 
 
 def _stencil(above: int, contact: Ints, size: int) -> slice:

@@ -1,11 +1,11 @@
-"""Finds where a local volatility jumps, in time or in the spot, so that the grid can allow for it."""
+"""Finds the times at which a local volatility jumps or turns, so that no step straddles one."""
 
 import itertools
 import math
 
 import numpy as np
 
-from qfpde._arrays import Floats, Ints
+from qfpde._arrays import Floats
 from qfpde._checks import VOLATILITY
 from qfpde.engines._problem import OptionProblem
 from qfpde.models._curves import LocalVolatility
@@ -19,7 +19,6 @@ _MOST_SEARCHES = 200_000
 INSTANT = 1e-10
 # The share by which the volatility may leave a straight line within one period.
 _BEND = 0.05
-_HALVINGS = 20
 
 
 def sharp_times(surface: LocalVolatility, problem: OptionProblem, tolerance: float) -> list[float]:
@@ -51,36 +50,6 @@ def sharp_times(surface: LocalVolatility, problem: OptionProblem, tolerance: flo
     return sorted(jumps + turns)
 
 
-def jumps_in_spot(surface: LocalVolatility, time: float, spots: Floats) -> tuple[Ints, Floats]:
-    """The cells between `spots` in which `surface` jumps, and how far across each it does.
-
-    A cell holds a jump if, however often it is halved, one half keeps nearly all of the change.
-    """
-    values = surface._at(time, spots)
-    cells = np.flatnonzero(np.diff(values))
-    low, high, first, last = spots[cells], spots[cells + 1], values[cells], values[cells + 1]
-    for _ in range(_HALVINGS):
-        if not cells.size:
-            break
-        middle = (low + high) / 2
-        between = surface._at(time, middle)
-        lower = np.abs(between - first) > np.abs(last - between)
-        kept = np.abs(2 * between - first - last) > np.abs(last - first) / 2
-        halves = np.where(lower, [low, middle, first, between], [middle, high, between, last])
-        cells, (low, high, first, last) = cells[kept], halves[:, kept]
-    return cells, ((low + high) / 2 - spots[cells]) / (spots[cells + 1] - spots[cells])
-
-
-def blend_jumps(variance_rates: Floats, cells: Ints, shares: Floats) -> None:
-    """Give the two nodes around each jump the mean of 1/σ² under their hat functions.
-
-    It is σ²V_SS that is continuous, so this mean keeps the scheme of second order.
-    """
-    below, above = (1 / np.maximum(variance_rates[:, cells + k], 1e-100) for k in (0, 1))
-    variance_rates[:, cells] = 1 / (below + (above - below) * (1 - shares) ** 2 / 2)
-    variance_rates[:, cells + 1] = 1 / (above + (below - above) * shares**2 / 2)
-
-
 def _probes(surface: LocalVolatility, problem: OptionProblem) -> Floats:
     """Spots within about two deviations of today's, and not past a knock-out barrier."""
     spot = np.array([problem.spot])
@@ -88,9 +57,9 @@ def _probes(surface: LocalVolatility, problem: OptionProblem) -> Floats:
     volatility = float(np.median([surface._at(time, spot)[0] for time in times.tolist()]))
     VOLATILITY.check("the local volatility at the spot", volatility)
     deviation = min(max(volatility * math.sqrt(problem.expiry), 0.01), 0.5)
-    spots = problem.spot * np.exp(np.linspace(-2, 2, 9) * deviation)
+    spots: Floats = problem.spot * np.exp(np.linspace(-2, 2, 9) * deviation)
     if (barrier := problem.barrier) and barrier._knocks_out:
-        return spots[(spots > barrier.level) == barrier._is_down]
+        spots = spots[(spots > barrier.level) == barrier._is_down]
     return spots
 
 
