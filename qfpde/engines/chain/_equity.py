@@ -1,0 +1,94 @@
+"""Equity options on a chain of spots. The Greeks are read from the same grids as the price."""
+
+import math
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from qfpde._arrays import Floats
+from qfpde._errors import AccuracyWarning, UnsupportedError
+from qfpde.engines._bumps import theta_from_equation
+from qfpde.engines._problem import OptionProblem
+from qfpde.engines.chain._refinement import Resolution, Settings
+from qfpde.engines.chain._spot_chains import SpotChains
+from qfpde.models._curves import shifted
+
+# A derivative's error, on its own scale, may be this many times the price's.
+_GREEK_ALLOWANCE = 30.0
+_BUMP = 0.005
+
+
+def price(settings: Settings, problem: OptionProblem) -> tuple[float, float]:
+    parts = _parts(problem)
+    shared = replace(settings, tolerance=settings.tolerance / len(parts))
+    value = error = 0.0
+    for sign, chains in parts:
+        values, errors = shared.solve(
+            chains.mesh,
+            lambda resolution, chains=chains: chains.readings(resolution)[:1],  # type: ignore[misc]
+            size=lambda _: 1.0,
+            rough=chains.is_rough,
+            exercise=problem.american,
+        )
+        value, error = value + sign * float(values[0]), error + float(errors[0])
+    least = float(problem.payoff(problem.spot)) if problem.american else 0.0
+    return max(value * problem.spot, least), error * problem.spot
+
+
+def greeks(settings: Settings, problem: OptionProblem) -> Floats:
+    """Delta, gamma, theta, vega and rho."""
+    parts = _parts(problem)
+    deviation, total = parts[0][1].deviation, np.zeros(5)
+    scales = np.array([1, 1, 1 / min(deviation, 1), math.sqrt(problem.expiry), problem.expiry])
+    for sign, chains in parts:
+        values, errors = settings.solve(
+            chains.mesh,
+            lambda resolution, chains=chains: _sensitivities(chains, resolution),  # type: ignore[misc]
+            size=lambda found: _GREEK_ALLOWANCE * np.maximum(scales, np.abs(found)),
+            rough=chains.is_rough,
+            exercise=problem.american,
+        )
+        total += sign * values
+        worst = float((errors / np.maximum(scales, np.abs(values))).max())
+        if settings.nodes is None and worst > _GREEK_ALLOWANCE * settings.tolerance:
+            message = f"the Greeks did not settle: one may be off by {worst:.1e} of its usual size"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+    spot = problem.spot
+    value, delta, gamma, vega, rho = (total * [spot, 1, 1 / spot, spot, spot]).tolist()
+    return np.array([delta, gamma, theta_from_equation(problem, value, delta, gamma), vega, rho])
+
+
+def _parts(problem: OptionProblem) -> list[tuple[float, SpotChains]]:
+    """The claims that add up to the option.
+
+    A knock-in is the plain option, less a knock-out that pays the payoff minus the rebate.
+    """
+    barrier = problem.barrier
+    if barrier is None or barrier._knocks_out:
+        return [(1.0, SpotChains.of(problem))]
+    if problem.american:
+        raise UnsupportedError(
+            "CTMCEngine does not price American knock-ins: use FiniteDifferenceEngine"
+        )
+    knock_out = replace(barrier, kind=barrier.kind.replace("-in", "-out"), rebate=0.0)
+    return [
+        (1.0, SpotChains.of(replace(problem, barrier=None))),
+        (-1.0, SpotChains.of(replace(problem, barrier=knock_out), barrier.rebate)),
+    ]
+
+
+def _sensitivities(chains: SpotChains, resolution: Resolution) -> Floats:
+    """The value, delta, gamma, vega and rho, for a spot of 1."""
+    problem = chains.problem
+    steps = {
+        "volatility": _BUMP * chains.deviation / math.sqrt(problem.expiry),
+        "rate": _BUMP * min(chains.deviation, 1.0) / problem.expiry,
+    }
+    slopes = []
+    for name, step in steps.items():
+        curve = getattr(problem, name)
+        moved = (replace(problem, **{name: shifted(curve, shift)}) for shift in (step, -step))
+        up, down = (replace(chains, problem=one).readings(resolution)[0] for one in moved)
+        slopes.append((up - down) / (2 * step))
+    return np.append(chains.readings(resolution), slopes)

@@ -1,0 +1,114 @@
+"""Refines a chain until its extrapolated answer settles."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qfpde._arrays import Floats
+from qfpde.engines._rate_engine import Estimates
+from qfpde.engines.chain._mesh import Level, Mesh
+from qfpde.numerics._exponentials import EXPONENTIALS, Exponential, Extrapolation
+
+# The dense methods are held to what takes seconds, and megabytes.
+MOST_CELLS = {"extrapolation": 131_072, "eigen": 4_096, "squaring": 2_048}
+LEAST_CELLS = 8
+_MOST_CELLS_WITH_EXERCISE = 20_000
+# The shares of the tolerance that go to one step in time, and to all of them and the far ends.
+_STEP_SHARE = 0.02
+_UNSEEN_SHARE = 0.1
+_LEAST_STEP_ERROR = 1e-13
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How to build and solve one chain."""
+
+    level: Level
+    scheme: int
+    exponential: type[Exponential]
+    step_tolerance: float
+
+
+Solver = Callable[[Resolution], Floats]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """An engine's settings, with the tolerance that applies to the question in hand."""
+
+    tolerance: float
+    scheme: int
+    exponential: str
+    nodes: int | None
+
+    @property
+    def escape_chance(self) -> float:
+        """How often the process may reach an end that is there only to bound the chain."""
+        return min(self.tolerance, 1e-7) / 50
+
+    def solve(
+        self,
+        mesh: Mesh,
+        solver: Solver,
+        *,
+        size: Callable[[Floats], Floats | float] = lambda values: np.maximum(np.abs(values), 1.0),
+        rough: bool = False,
+        exercise: bool = False,
+    ) -> Estimates:
+        """What `solver` tends to, within the tolerance times `size` if the limits allow.
+
+        A `rough` problem has an O(h²) error whose constant varies from grid to grid. One with
+        continuous `exercise` is rough, and takes more time steps on each level.
+        """
+        if self.nodes is not None:
+            return self._on_fixed_grid(solver, self.nodes - 1 - bool(mesh.breaks))
+        rough = rough or exercise
+        least = 3 + rough + (self.scheme == 1)
+        most = _MOST_CELLS_WITH_EXERCISE if exercise else MOST_CELLS[self.exponential]
+        cells = min(mesh.least_cells(), most >> (least - 1))
+        answers: list[Floats] = []
+        while True:
+            level = Level(cells, 2 ** len(answers))
+            answers.append(solver(self._resolution(level, EXPONENTIALS[self.exponential])))
+            if len(answers) < least:
+                continue
+            values, errors = _limit(np.array(answers), self.scheme, rough)
+            scale = size(values)
+            errors += (_UNSEEN_SHARE * self.tolerance + 10 * _LEAST_STEP_ERROR) * scale
+            if not (errors > self.tolerance * scale).any() or 2 * cells * level.split > most:
+                return Estimates(values, errors)
+
+    def _on_fixed_grid(self, solver: Solver, cells: int) -> Estimates:
+        """One chain's own answer. Another, half as fine, shows its error."""
+        values = solver(self._resolution(Level(cells), EXPONENTIALS[self.exponential]))
+        other = cells // 2 if cells >= 2 * LEAST_CELLS else 2 * cells
+        change = np.abs(values - solver(self._resolution(Level(other), Extrapolation)))
+        return Estimates(values, change * (2 / self.scheme) * (1 if other < cells else 2))
+
+    def _resolution(self, level: Level, exponential: type[Exponential]) -> Resolution:
+        share = _STEP_SHARE if self.nodes is None else _STEP_SHARE / 10
+        step_tolerance = max(share * min(self.tolerance, 1e-5), _LEAST_STEP_ERROR)
+        return Resolution(level, self.scheme, exponential, step_tolerance)
+
+
+def _limit(answers: Floats, scheme: int, rough: bool) -> tuple[Floats, Floats]:
+    """Richardson's limit of answers on grids that halve, and a bound on its error.
+
+    The bound is the last change in the extrapolated answer, which covers any order from the first
+    up. The change before it, or failing that the plain one, guards against a chance agreement.
+    """
+    if scheme == 1:
+        answers = 2 * answers[1:] - answers[:-1]
+    plain = answers[1:] - answers[:-1]
+    extrapolated = answers[1:] + plain / 3
+    changes = extrapolated[1:] - extrapolated[:-1]
+    if rough:
+        guard = np.maximum(np.abs(changes[-2]) / 4, np.abs(plain[-1]) / 8)
+    else:
+        guard = np.abs(changes[-2]) / 32 if len(changes) > 1 else np.abs(plain[-1]) / 20
+    # Where the order is not yet, or not at all, the second, extrapolation has earned no trust.
+    irregular = np.abs(plain[-2] - 4 * plain[-1]) > np.abs(plain[-1])
+    guard = np.maximum(guard, np.where(irregular, 2 * np.abs(plain[-1]), 0.0))
+    values = extrapolated[-1] + (0.0 if rough else changes[-1] / 15)
+    return values, np.maximum(np.abs(changes[-1]), guard)
