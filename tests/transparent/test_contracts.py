@@ -136,6 +136,14 @@ def test_greeks(engine):
         assert ((found[greek] - table[greek]).abs() <= share * scale).all(), greek
 
 
+def test_greeks_beside_the_exercise_boundary():
+    table = reference("aapl_chain").query("kind == 'put' and strike in [300, 330]")
+    found = price_options(table, ENGINE, greeks=True)
+    other = price_options(table, FiniteDifferenceEngine(1e-6), greeks=True)
+    for greek in GREEKS:
+        assert (found[greek] - other[greek]).abs().max() <= 1e-2 * other[greek].abs().max(), greek
+
+
 @pytest.mark.parametrize("spot", [70, 100, 140])
 def test_greeks_inside_and_outside_a_small_domain(spot):
     found, exact = option(spot=spot).greeks(NARROW), option(spot=spot).greeks()

@@ -28,6 +28,8 @@ _MOST_WORK = 4e7
 _CHECKS = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 _CHECK_WORK = (3e5, 4e6)
 _OWN_GRID = Settings(None, None, None, 0.5, faithful=True)
+# Beside an exercise boundary the Greeks settle long after the price, so they get a tighter grid.
+_NEAR_FRONT = 0.03
 _ROWS_AT_ONCE = 4096
 
 
@@ -96,6 +98,11 @@ class TransparentBoundaryEngine(OptionEngine):
         most_work = np.full(len(batch), _MOST_WORK)
         solver = TransparentSolver(contracts, self.boundary, settings, tolerance, most_work)
         prices = _on_fixed_grid(solver, greeks) if fixed else refine(solver, tolerance, greeks)
+        if greeks and not fixed and (rows := np.flatnonzero(solver.near_front)).size:
+            near, tighter = [contracts[row] for row in rows], _NEAR_FRONT * tolerance[rows]
+            finer = TransparentSolver(near, self.boundary, settings, tighter, most_work[rows] / 10)
+            prices.greeks[rows] = refine(finer, tighter, greeks).greeks
+            solver.failures.update({int(rows[k]): cause for k, cause in finer.failures.items()})
         np.maximum(prices.price, batch.intrinsic() * batch.american, out=prices.price)
         for row, cause in solver.failures.items():
             prices.price[row], prices.greeks[row], prices.failures[row] = np.nan, np.nan, cause

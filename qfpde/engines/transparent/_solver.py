@@ -42,7 +42,8 @@ class TransparentSolver:
     """Solves contracts on their own nested grids, for `refine`.
 
     No grid is refined beyond `most_work` nodes times steps. A contract that cannot be solved reads
-    as NaN, with its cause in `failures`.
+    as NaN, with its cause in `failures`. `near_front` marks those whose last solution had an
+    exercise boundary near the spot.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class TransparentSolver:
         self.volatility = np.array([one.deviation() for one in contracts]) / np.sqrt(self.expiry)
         self.finest_level = np.full(len(contracts), _FIRST_CHECK)
         self.work = np.zeros(len(contracts))
+        self.near_front = np.zeros(len(contracts), dtype=bool)
         self._layouts = {}
         for row, contract in enumerate(contracts):
             try:
@@ -95,6 +97,7 @@ class TransparentSolver:
             else:
                 large.append(solve)
         map_threads(operator.call, large)
+        self.near_front[rows] = (readings[:, PREMIUM] > 0) | (readings[:, JITTER] > 0)
         return readings
 
     def _solve(
