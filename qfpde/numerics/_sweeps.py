@@ -93,7 +93,7 @@ def solve_free(factors: Factors, history: History, span: Span, x: Floats, out: F
     """Take the step with no obstacle. `out` may be `history.earlier`."""
     y, ahead, here = _start(factors, history, span, x, out)
     for i in range(span.far - span.stride, span.near, -span.stride):
-        behind = _right_side(history, i - span.stride)
+        behind = right_side(history, i - span.stride)
         y = _eliminate(factors, history.weight, behind, here, ahead, y)
         store(out, i, y)
         ahead, here = here, behind
@@ -131,7 +131,7 @@ def solve_above(
     contact = splat(0.0)  # the distance from the near end to the furthest node in contact
     found = contact > 0.0
     for i in range(span.far - span.stride, span.near, -span.stride):
-        behind = _right_side(history, i - span.stride)
+        behind = right_side(history, i - span.stride)
         y = _eliminate(factors, history.weight, behind, here, ahead, y)
         store(out, i, y)
         ahead, here = here, behind
@@ -154,7 +154,7 @@ def solve_above(
 
 
 @lean
-def _right_side(history: History, i: int) -> Lanes:
+def right_side(history: History, i: int) -> Lanes:
     return load(history.last, i) + history.share * load(history.earlier, i)
 
 
@@ -173,7 +173,7 @@ def _start(
 ) -> tuple[Lanes, Lanes, Lanes]:
     """y at the far end, beyond which the solution is `far_end`, and b at the last two nodes."""
     inside = span.far - span.stride
-    ahead, here = _right_side(history, span.far), _right_side(history, inside)
+    ahead, here = right_side(history, span.far), right_side(history, inside)
     y = height(span.far_end, load(x, span.far))
     y -= factors.decay_behind * height(span.far_end, load(x, inside))
     store(out, span.far, y)

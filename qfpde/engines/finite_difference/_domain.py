@@ -28,8 +28,11 @@ class _Envelope(NamedTuple):
 @lean
 def reach(
     contract: Any, events: Records, grid: Any, survey: Survey, allowed: float
-) -> tuple[float, float, float]:
-    """How far below and above the spot in ln x the ends cost `allowed`, and where the strike is."""
+) -> tuple[float, float, float, float]:
+    """How far below and above the spot in ln x the ends must be to cost only `allowed`.
+
+    Then where the strike lies at expiry, and the highest that it ever lies.
+    """
     deviation = math.sqrt(survey.variance)
     payouts = survey_payouts(contract, events)
     spread = max(_spread(deviation, allowed), 2.5)
@@ -58,7 +61,7 @@ def reach(
         fall = 0.0 if still else survey.drift
         below = min(below, log_x + math.log1p(1 / decay) + fall)
         above = min(above, -math.log((1 + decay) * allowed) / decay - log_x + lift)
-    return below, above, paths.strike
+    return below, above, paths.strike, paths.highest_bend
 
 
 @lean

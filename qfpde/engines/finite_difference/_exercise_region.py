@@ -11,6 +11,7 @@ from qfpde.engines._regions import region_at_date, region_in_contact
 from qfpde.engines._results import Boundary
 from qfpde.engines._timeline import Records, timeline
 from qfpde.engines.finite_difference import _steps as field
+from qfpde.engines.finite_difference._exterior import NEVER_TRANSPARENT
 from qfpde.engines.finite_difference._grid import GRID, choose_grids
 from qfpde.engines.finite_difference._march import march
 from qfpde.engines.finite_difference._readings import CONTACT
@@ -96,6 +97,7 @@ def _widen(grids: Records, problem: OptionProblem, level: int) -> int:
     cell = max(grid["cell"] / _CELL_SPLIT, (below + above) / 1024)
     grid["cell"], grid["spot_node"] = cell, math.ceil(below / cell)
     grid["cells"] = grid["spot_node"] + math.ceil(above / cell)
+    grid["transparent_from"] = NEVER_TRANSPARENT
     while level > 0 and int(grid["cells"]) * int(grid["steps"]) * 4**level > _MOST_VALUES:
         level -= 1
     return level

@@ -13,6 +13,7 @@ import numpy as np
 from qfpde._arrays import Floats
 from qfpde.engines._timeline import Records
 from qfpde.engines.finite_difference._domain import reach
+from qfpde.engines.finite_difference._exterior import plan_exterior
 from qfpde.engines.finite_difference._refinement import TRUNCATION_SHARE
 from qfpde.engines.finite_difference._steps import TYPICAL_BOUNDARY, count_steps
 from qfpde.engines.finite_difference._survey import NEVER, TWO_BOUNDARIES, survey_life
@@ -30,6 +31,10 @@ GRID = np.dtype(
         ("group", np.int64),  # contracts of one group can share a sweep
         ("smooth", np.int64),  # 0 if the coarsest grid is too coarse for some feature
         ("tempted", np.int64),  # 1 if there is a choice to exercise on some date before expiry
+        ("transparent_from", np.int64),  # the first level that ends at `inner_cells`
+        ("inner_cells", np.int64),
+        ("mode_spacing", np.float64),
+        ("mode_scale", np.float64),
         ("volatility", np.float64),  # the root mean square
         ("thinnest_layer", np.float64),  # that the grid stands still for; infinite if it never does
         ("strike_income", np.float64),  # what exercise earns an American put, a year
@@ -67,7 +72,7 @@ def _choose_grid(contract: Any, events: Records, tolerance: float, grid: Any) ->
     # The kink left by a chance to exercise soon must have spread over a few cells by today.
     scale = min(scale, max(4 * math.sqrt(survey.first_variance), scale / 16))
 
-    below, above, strike = reach(contract, events, grid, survey, allowed)
+    below, above, strike, highest_strike = reach(contract, events, grid, survey, allowed)
     density = _CELLS_PER_DEVIATION if survey.boundaries == NEVER else _CELLS_WITH_BOUNDARY
     grid.cell = max(min(scale / density, _WIDEST_CELL), (below + above) / _MOST_CELLS)
     # With the strike on a node too, its kink adds the same error on every grid.
@@ -87,7 +92,13 @@ def _choose_grid(contract: Any, events: Records, tolerance: float, grid: Any) ->
     resolved = math.sqrt(survey.last_variance) > 0.6 * grid.cell
     grid.smooth = resolved and not still and survey.boundaries != TWO_BOUNDARIES
     grid.boundaries = survey.boundaries
-    grid.group = grid.cells * 4 + grid.boundaries
+    needed = grid.cells
+    if survey.steady and not still and survey.boundaries != TWO_BOUNDARIES:
+        needed = grid.spot_node + math.ceil(max(highest_strike / grid.cell + 1, _MARGIN_CELLS))
+    plan_exterior(grid, needed + needed % 2, deviation, allowed)
+    grid.group = (
+        ((grid.cells * 4 + grid.boundaries) << 24) + (grid.inner_cells << 8) + grid.transparent_from
+    )
     grid.volatility = deviation / math.sqrt(contract.expiry)
     by_work = math.log2(_MOST_WORK / (grid.cells * grid.steps)) / 2
     grid.finest_level = max(2, int(min(by_work, math.log2(_MOST_STEPS / grid.steps))))

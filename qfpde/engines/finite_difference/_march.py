@@ -9,31 +9,36 @@ from typing import NamedTuple
 from qfpde._arrays import Floats, Ints
 from qfpde.engines._timeline import Records
 from qfpde.engines.finite_difference import _steps as field
-from qfpde.engines.finite_difference._conditions import (
-    GHOSTS,
-    Ends,
-    Shift,
-    apply_bound,
-    apply_dividend,
-    bounded_ends,
-    choose,
-    shifted,
-    shifted_ends,
+from qfpde.engines.finite_difference._conditions import GHOSTS, Ends, bounded_ends
+from qfpde.engines.finite_difference._events import (
+    EVEN,
+    GAIN,
+    NODE_ARRAYS,
+    ODD,
+    SPARE,
+    State,
+    X,
+    pass_event,
+)
+from qfpde.engines.finite_difference._exterior import (
+    ARRAYS,
+    close_step,
+    lay_modes,
+    mode_count,
+    open_step,
 )
 from qfpde.engines.finite_difference._readings import read_lane
 from qfpde.engines.finite_difference._steps import lay_steps, pad_steps
 from qfpde.engines.finite_difference._survey import NEVER, TWO_BOUNDARIES
-from qfpde.numerics._jit import kernel, lean
+from qfpde.numerics._jit import inner, kernel, lean
 from qfpde.numerics._lane_functions import exp
 from qfpde.numerics._lanes import (
     WIDTH,
     Lanes,
-    Mask,
     any_lane,
     lane_of,
     load,
     maximum,
-    minimum,
     splat,
     store,
     where,
@@ -41,24 +46,22 @@ from qfpde.numerics._lanes import (
 )
 from qfpde.numerics._sweeps import History, Line, Span, factorise, solve_above, solve_free
 
-# Rows of the `lanes` workspace.
 _CELL, _SPOT_NODE, _CALL = range(3)
 # Worthless nodes hold this rather than decay into subnormal numbers, which are slow.
 _NOTHING = 1e-200
 
 
-class Workspace(NamedTuple):
+class _Group(NamedTuple):
+    """Up to WIDTH contracts that share a sweep, and their working arrays."""
+
+    rows: Ints
+    level: int
+    boundaries: int
+    last: int  # the row of the last node
     lanes: Floats
-    nodes: Floats  # x, two time levels, a spare, and the gain from exercise at the last date
+    nodes: Floats
     steps: Floats
-
-
-class _State(NamedTuple):
-    """What the grid needs besides its values."""
-
-    frame: Lanes  # x at the spot's node
-    ends: Ends
-    ruined: Lanes  # a put's value once the spot is zero
+    exterior: Floats  # with no modes unless the far end is transparent
 
 
 @kernel
@@ -77,44 +80,44 @@ def march(
     lane: the gain from exercise at the last date passed, and the values after the step.
     The last group's steps are returned.
     """
-    cells = steps = 0
-    for row in rows:
-        cells, steps = max(cells, grids[row].cells << level), max(steps, grids[row].steps << level)
-    space = Workspace(
-        workspace(1, 3)[0], workspace(5, cells + 1 + 2 * GHOSTS), workspace(steps, field.FIELDS)
-    )
     first = 0
-    while first < len(rows):
-        group = grids[rows[first]].group
-        size, total = 0, 0
-        while (
-            size < WIDTH and first + size < len(rows) and grids[rows[first + size]].group == group
-        ):
-            total = max(total, grids[rows[first + size]].steps << level)
-            size += 1
-        for lane in range(WIDTH):
-            row = rows[first + min(lane, size - 1)]
-            contract, grid = contracts[row], grids[row]
-            space.lanes[_CELL, lane] = grid.cell / (1 << level)
-            space.lanes[_SPOT_NODE, lane] = GHOSTS + (grid.spot_node << level)
-            space.lanes[_CALL, lane] = contract.call
-            if lane < size:
-                lay_steps(contract, events, grid, level, space.steps, lane)
-            pad_steps(space.steps, lane, grid.steps << level if lane < size else 0, total)
-        group_rows = rows[first : first + size]
-        _march_group(
-            contracts,
-            events,
-            grids,
-            group_rows,
-            level,
-            total,
-            space,
-            readings[first : first + size],
-            surface,
-        )
-        first += size
-    return space.steps
+    while True:
+        end, most = first + 1, min(first + WIDTH, len(rows))
+        while end < most and grids[rows[end]].group == grids[rows[first]].group:
+            end += 1
+        group = _form_group(contracts, events, grids, rows[first:end], level)
+        _march_group(contracts, events, grids, group, readings[first:end], surface)
+        if end == len(rows):
+            return group.steps
+        first = end
+
+
+@inner
+def _form_group(
+    contracts: Records, events: Records, grids: Records, rows: Ints, level: int
+) -> _Group:
+    shared = grids[rows[0]]
+    transparent = level >= shared.transparent_from
+    last = GHOSTS + ((shared.inner_cells if transparent else shared.cells) << level)
+    total = modes = 0
+    for row in rows:
+        total = max(total, grids[row].steps << level)
+        modes = max(modes, mode_count(grids[row], level)) if transparent else 0
+    lanes, nodes = workspace(1, 3)[0], workspace(NODE_ARRAYS, last + 1 + GHOSTS)
+    steps, exterior = workspace(total, field.FIELDS), workspace(ARRAYS, modes)
+
+    for lane in range(WIDTH):
+        row = rows[min(lane, len(rows) - 1)]
+        contract, grid = contracts[row], grids[row]
+        lanes[_CELL, lane] = grid.cell / (1 << level)
+        lanes[_SPOT_NODE, lane] = GHOSTS + (grid.spot_node << level)
+        lanes[_CALL, lane] = contract.call
+        if lane < len(rows):
+            lay_steps(contract, events, grid, level, steps, lane)
+        pad_steps(steps, lane, grid.steps << level if lane < len(rows) else 0, total)
+        if transparent:
+            lay_modes(grid, level, exterior, lane)
+    return _Group(rows, level, shared.boundaries, last, lanes, nodes, steps, exterior)
 
 
 @lean
@@ -122,77 +125,54 @@ def _march_group(
     contracts: Records,
     events: Records,
     grids: Records,
-    rows: Ints,
-    level: int,
-    total: int,
-    space: Workspace,
+    group: _Group,
     readings: Floats,
     surface: Floats,
 ) -> None:
-    boundaries = grids[rows[0]].boundaries
-    last = GHOSTS + (grids[rows[0]].cells << level)
-    x, u, earlier, spare = space.nodes[0], space.nodes[1], space.nodes[2], space.nodes[3]
-    cell, spot_node = load(space.lanes, _CELL), load(space.lanes, _SPOT_NODE)
-    call = load(space.lanes, _CALL) > 0.0
-    for i in range(last + GHOSTS + 1):
+    x, u, earlier = group.nodes[X], group.nodes[EVEN], group.nodes[ODD]
+    cell, spot_node = load(group.lanes, _CELL), load(group.lanes, _SPOT_NODE)
+    call = load(group.lanes, _CALL) > 0.0
+    for i in range(len(x)):
         store(x, i, exp((i - spot_node) * cell))
         store(u, i, _NOTHING)
         store(earlier, i, _NOTHING)
 
     nothing = Line(splat(_NOTHING), splat(0.0))
-    state = _State(splat(1.0), Ends(nothing, nothing), splat(0.0))
+    state = State(splat(1.0), Ends(nothing, nothing), splat(0.0))
     last_discount = splat(1.0)
-    for k in range(total):
-        step = space.steps[k]
-        if any_lane(load(step, field.GROWTH) == 0.0):
-            state = _pass_event(step, k == 0, call, state, u, last, space)
-        discount = exp(-load(step, field.INTEREST))
+    for k in range(len(group.steps)):
+        step = group.steps[k]
         growth = load(step, field.GROWTH)
+        if any_lane(growth == 0.0):
+            state = pass_event(step, k == 0, call, state, u, group.last, group.nodes)
+        discount = exp(-load(step, field.INTEREST))
         weight = discount * (1.0 + growth) * (1.0 + growth) / (1.0 + 2.0 * growth)
         share = -last_discount * (growth * growth) / ((1.0 + growth) * (1.0 + growth))
-        history = History(u, earlier, weight, share)
-        state = _take_step(step, history, discount, boundaries, state, x, last, spare)
+        state = _take_step(group, k, History(u, earlier, weight, share), discount, state)
         u, earlier, last_discount = earlier, u, discount
 
-        if len(surface):
-            for i in range(GHOSTS, last + 1):
-                surface[2 * k, i - GHOSTS] = space.nodes[4, i, 0]
-                surface[2 * k + 1, i - GHOSTS] = u[i, 0]
-        if (k + 1) % (1 << level) == 0:
-            for lane in range(len(rows)):
-                if k + 1 == grids[rows[lane]].steps << level:
-                    contract, node = contracts[rows[lane]], int(lane_of(spot_node, lane))
-                    frame = 0.0 if boundaries == NEVER else lane_of(state.frame, lane)
-                    today = events[contract.first_event]
-                    read_lane(
-                        contract,
-                        today,
-                        grids[rows[lane]],
-                        u[:, lane],
-                        x[:, lane],
-                        node,
-                        level,
-                        frame,
-                        readings[lane],
-                    )
+        for i in range(surface.shape[1]):
+            surface[2 * k, i] = group.nodes[GAIN, GHOSTS + i, 0]
+            surface[2 * k + 1, i] = u[GHOSTS + i, 0]
+        if (k + 1) % (1 << group.level):
+            continue
+        for lane, row in enumerate(group.rows):
+            if k + 1 == grids[row].steps << group.level:
+                contract, today = contracts[row], events[contracts[row].first_event]
+                frame = 0.0 if group.boundaries == NEVER else lane_of(state.frame, lane)
+                values, ratios = u[GHOSTS:, lane], x[GHOSTS:, lane]
+                read_lane(
+                    contract, today, grids[row], values, ratios, group.level, frame, readings[lane]
+                )
 
 
 @lean
-def _take_step(
-    step: Floats,
-    history: History,
-    discount: Lanes,
-    boundaries: int,
-    state: _State,
-    x: Floats,
-    last: int,
-    spare: Floats,
-) -> _State:
-    """One BDF2 step, whose result replaces `history.earlier`."""
+def _take_step(group: _Group, k: int, history: History, discount: Lanes, state: State) -> State:
+    """The k-th BDF2 step, whose result replaces `history.earlier`."""
+    step, x, last, out = group.steps[k], group.nodes[X], group.last, history.earlier
     frame, growth = exp(load(step, field.FRAME)), load(step, field.GROWTH)
-    carry = exp(
-        load(step, field.FRAME) - load(step, field.FRAME_AT_START) - load(step, field.INCOME)
-    )
+    moved = load(step, field.FRAME) - load(step, field.FRAME_AT_START)
+    carry = exp(moved - load(step, field.INCOME))
     low, high = state.ends
     ends = Ends(
         Line(low.level * discount, low.slope * carry),
@@ -203,71 +183,28 @@ def _take_step(
     old = where(growth == 0.0, 0.5 * mesh_ratio, 0.0)
     new = mesh_ratio * (1.0 + growth) / (1.0 + 2.0 * growth) - old
     below, above = load(step, field.BELOW), load(step, field.ABOVE)
-    factors = factorise(new, old, below, above, boundaries != NEVER)
-    if boundaries == NEVER:
-        solve_free(factors, history, Span(GHOSTS, last, 1, ends.low, ends.high), x, history.earlier)
-        return _State(frame, ends, state.ruined * discount)
+    factors = factorise(new, old, below, above, group.boundaries != NEVER)
 
     payoff, last_payoff = Line(splat(1.0), -frame), Line(splat(1.0), -state.frame)
-    ends = bounded_ends(ends, payoff, 1.0, frame > 0.0, x, last)
-    anchored = boundaries != TWO_BOUNDARIES
-    if not anchored:
-        downward = Span(last, GHOSTS, -1, ends.high, ends.low)
-        mirrored = factorise(new, old, above, below, True)
-        solve_above(mirrored, history, downward, x, payoff, last_payoff, anchored, spare)
-    upward = Span(GHOSTS, last, 1, ends.low, ends.high)
-    solve_above(factors, history, upward, x, payoff, last_payoff, anchored, history.earlier)
-    if not anchored:
+    ruined = state.ruined * discount
+    if group.boundaries != NEVER:
+        ends, ruined = bounded_ends(ends, payoff, 1.0, frame > 0.0, x, last), maximum(1.0, ruined)
+    far_end = ends.high
+    if group.exterior.shape[1]:
+        far_end = open_step(group.exterior, k, factors, history, last)
+    upward = Span(GHOSTS, last, 1, ends.low, far_end)
+
+    if group.boundaries == NEVER:
+        solve_free(factors, history, upward, x, out)
+    elif group.boundaries != TWO_BOUNDARIES:
+        solve_above(factors, history, upward, x, payoff, last_payoff, True, out)
+    else:
         # Each sweep is exact on its own side of the exercise region, and too low on the other.
+        downward, spare = Span(last, GHOSTS, -1, ends.high, ends.low), group.nodes[SPARE]
+        mirrored = factorise(new, old, above, below, True)
+        solve_above(mirrored, history, downward, x, payoff, last_payoff, False, spare)
+        solve_above(factors, history, upward, x, payoff, last_payoff, False, out)
         for i in range(GHOSTS, last + 1):
-            store(history.earlier, i, maximum(load(spare, i), load(history.earlier, i)))
-    return _State(frame, ends, maximum(1.0, state.ruined * discount))
-
-
-@lean
-def _pass_event(
-    step: Floats,
-    at_expiry: bool,
-    call: Mask,
-    state: _State,
-    u: Floats,
-    last: int,
-    space: Workspace,
-) -> _State:
-    """Go back through the dividend and the chance to exercise at which `step` starts."""
-    x, spare, gain = space.nodes[0], space.nodes[3], space.nodes[4]
-    kept, cash = load(step, field.KEPT), load(step, field.CASH)
-    before = exp(load(step, field.FRAME_AT_START))
-    after = before if at_expiry else state.frame
-    zero, one = splat(0.0), splat(1.0)
-    # A put's x falls to kept·x - cash. A call's value is in units of the spot, which falls too.
-    shift = Shift(
-        choose(call, Line(zero, before / after), Line(-cash / after, kept * before / after)),
-        choose(call, Line(kept, -cash * before), Line(one, zero)),
-    )
-    drops = (cash > 0.0) | (kept < 1.0)
-    exercisable = load(step, field.EXERCISABLE) > 0.0
-    # The spot stops at zero, where a put's value is known.
-    lowest = load(x, GHOSTS)
-    wiped_out = drops & ~call & (kept * before * lowest < cash)
-    to_ruin = Line(state.ruined, minimum(0.0, load(u, GHOSTS) - state.ruined) / lowest)
-    ends = state.ends
-    if not at_expiry and any_lane(drops):
-        ends = Ends(choose(wiped_out, to_ruin, ends.low), ends.high)
-        apply_dividend(u, shift, drops, ends, x, last, spare)
-        ends = shifted_ends(ends, shift, drops, u, x, last)
-
-    may_exercise = one > zero if at_expiry else exercisable
-    # A call is exercised before the drop if it may be, and a put after it.
-    payoff = choose(
-        drops & ~(call & exercisable), shifted(Line(one, -after), shift), Line(one, -before)
-    )
-    ruined = where(may_exercise, maximum(1.0, state.ruined), state.ruined)
-    if any_lane(may_exercise):
-        apply_bound(u, payoff, 1.0, may_exercise, x, last, gain)
-        ends = bounded_ends(ends, payoff, 1.0, may_exercise, x, last)
-
-    if any_lane(wiped_out):
-        apply_bound(u, Line(ruined, zero), -1.0, wiped_out, x, last, spare)
-        ends = bounded_ends(ends, Line(ruined, zero), -1.0, wiped_out, x, last)
-    return _State(where(drops, before, state.frame), ends, ruined)
+            store(out, i, maximum(load(spare, i), load(out, i)))
+    close_step(group.exterior, k, load(out, last))
+    return State(frame, ends, ruined)

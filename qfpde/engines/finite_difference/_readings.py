@@ -35,16 +35,15 @@ def read_lane(
     grid: Any,
     u: Floats,
     x: Floats,
-    node: int,
     level: int,
     frame: float,
     out: Floats,
 ) -> None:
-    """Fill a reading from the values `u` at `frame`·`x`, with the spot at `node`.
+    """Fill a reading from the values `u` at `frame`·`x`.
 
     `frame` is 0 if the option cannot be exercised today.
     """
-    spot, stride = contract.spot, 1 << level
+    spot, node, stride = contract.spot, grid.spot_node << level, 1 << level
     unit = spot if contract.call else contract.strike
     exercised = _in_contact(u, x, node, frame)
     out[EXERCISED], out[SMOOTH], out[JITTER], out[PREMIUM] = exercised, grid.smooth, 0.0, 0.0

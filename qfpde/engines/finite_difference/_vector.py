@@ -5,6 +5,7 @@ import numpy as np
 from qfpde._arrays import Floats, Ints
 from qfpde.engines._problem import OptionBatch
 from qfpde.engines._timeline import timeline
+from qfpde.engines.finite_difference._exterior import NEVER_TRANSPARENT
 from qfpde.engines.finite_difference._grid import GRID, choose_grids
 from qfpde.engines.finite_difference._march import march
 from qfpde.engines.finite_difference._refinement import READING
@@ -15,16 +16,18 @@ _NO_SURFACE = np.empty((0, 0))
 class VectorSolver:
     """A `Solver` for contracts whose coefficients do not depend on the spot, with no barrier."""
 
-    def __init__(self, batch: OptionBatch, tolerance: Floats) -> None:
+    def __init__(self, batch: OptionBatch, tolerance: Floats, transparent: bool = True) -> None:
         self._contracts, self._events = timeline(batch)
         self._grids = grids = np.empty(len(batch), GRID)
         choose_grids(self._contracts, self._events, tolerance, grids)
-        self._cells, self._steps = grids["cells"], grids["steps"]
+        if not transparent:
+            grids["transparent_from"] = NEVER_TRANSPARENT
+            grids["group"] = 4 * grids["cells"] + grids["boundaries"]
         self.spot, self.expiry = batch.spot, batch.expiry
         self.volatility: Floats = grids["volatility"]
         self.finest_level: Ints = grids["finest_level"]
         # Neighbouring lanes then mostly end together and meet their dividends together.
-        self.order = np.lexsort((batch.expiry, batch.terms_index, self._steps, grids["group"]))
+        self.order = np.lexsort((batch.expiry, batch.terms_index, grids["steps"], grids["group"]))
 
     def solve(
         self,
