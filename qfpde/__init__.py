@@ -5,8 +5,10 @@ from qfpde._errors import AccuracyWarning, InputError, NoImpliedVolatilityError,
 from qfpde.engines._analytic import AnalyticEngine
 from qfpde.engines._binomial import BinomialEngine
 from qfpde.engines._results import Greeks, Valuation
+from qfpde.engines.chain import CTMCEngine
 from qfpde.engines.eigenfunction import EigenfunctionEngine
 from qfpde.engines.finite_difference import FiniteDifferenceEngine
+from qfpde.engines.regime_switching import RegimeSwitchingEngine
 from qfpde.engines.simulation import CTMCSimulationEngine, EulerEngine
 from qfpde.engines.transparent import (
     Dirichlet,
@@ -18,6 +20,7 @@ from qfpde.engines.transparent import (
     RationalTransparent,
     TransparentBoundaryEngine,
 )
+from qfpde.instruments._bond_options import BondOption, Cap, Floor
 from qfpde.instruments._bonds import CouponBond, ZeroCouponBond
 from qfpde.instruments._distributions import (
     TransitionDensity,
@@ -28,10 +31,11 @@ from qfpde.instruments._distributions import (
 )
 from qfpde.instruments._options import AmericanOption, BermudanOption, EuropeanOption
 from qfpde.instruments._paths import SimulatedPaths, simulate_paths
+from qfpde.instruments._perpetual import PerpetualAmericanOption
 from qfpde.instruments._tables import implied_volatilities, price_options
 from qfpde.instruments._yield_curves import discount_factors, forward_rates, par_yields, zero_yields
 from qfpde.models._barrier import Barrier
-from qfpde.models._curves import LocalVolatility, PiecewiseConstant
+from qfpde.models._curves import LocalVolatility, PiecewiseConstant, RegimeSwitching
 from qfpde.models._dividends import CashDividend, ProportionalDividend
 from qfpde.models._short_rates import CIR, ShortRateModel, StickyOU, Vasicek
 from qfpde.models._underlying import Underlying
@@ -44,7 +48,10 @@ __all__ = [
     "Barrier",
     "BermudanOption",
     "BinomialEngine",
+    "BondOption",
+    "CTMCEngine",
     "CTMCSimulationEngine",
+    "Cap",
     "CashDividend",
     "CouponBond",
     "Dirichlet",
@@ -54,6 +61,7 @@ __all__ = [
     "EuropeanOption",
     "ExponentialSumTransparent",
     "FiniteDifferenceEngine",
+    "Floor",
     "Greeks",
     "HanWu",
     "InputError",
@@ -61,9 +69,12 @@ __all__ = [
     "Mayfield",
     "Neumann",
     "NoImpliedVolatilityError",
+    "PerpetualAmericanOption",
     "PiecewiseConstant",
     "ProportionalDividend",
     "RationalTransparent",
+    "RegimeSwitching",
+    "RegimeSwitchingEngine",
     "ShortRateModel",
     "SimulatedPaths",
     "StickyOU",

@@ -12,9 +12,14 @@ from qfpde.engines._option_engine import OptionEngine
 from qfpde.engines._problem import Feature, OptionBatch
 from qfpde.engines._results import Prices
 from qfpde.engines.finite_difference import FiniteDifferenceEngine
+from qfpde.engines.regime_switching import RegimeSwitchingEngine
 
 # Fastest first. A row that one cannot price to the tolerance goes on to the next.
-DEFAULT_ENGINES: tuple[OptionEngine, ...] = (AnalyticEngine(), FiniteDifferenceEngine())
+DEFAULT_ENGINES: tuple[OptionEngine, ...] = (
+    AnalyticEngine(),
+    FiniteDifferenceEngine(),
+    RegimeSwitchingEngine(),
+)
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,8 @@ def price_batch(
     pending = np.ones(size, dtype=bool)
     for index, candidate in enumerate(engines):
         able = pending & (features & ~candidate._features.value == 0)
+        if engine is None and candidate._speciality:
+            able &= ~features & candidate._speciality.value == 0
         if not able.any():
             continue
         outcome.engine_index[able] = index
@@ -77,7 +84,11 @@ _OVERFLOW = "the price overflows: check the volatility, rate, dividend_yield and
 def lacking(engine: OptionEngine, needed: Feature) -> UnsupportedError:
     """The error for an engine that lacks a needed feature."""
     missing = needed & ~engine._features
-    able = [type(other).__name__ for other in DEFAULT_ENGINES if needed in other._features]
+    able = [
+        type(other).__name__
+        for other in DEFAULT_ENGINES
+        if needed in other._features and other._speciality in needed
+    ]
     remedy = f"use {able[-1]}" if able else f"no engine prices {needed.describe()} together"
     return UnsupportedError(
         f"{type(engine).__name__} does not price {missing.describe()}: {remedy}"

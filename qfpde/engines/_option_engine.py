@@ -18,6 +18,8 @@ class OptionEngine:
     """
 
     _features: ClassVar[Feature]
+    # Unless it is asked for by name, the engine takes only contracts that have these features.
+    _speciality: ClassVar[Feature] = Feature(0)
 
     def _option_tolerance(self) -> float | None:
         """The error promised, as a fraction of spot; None if the user fixed the grid."""
