@@ -47,8 +47,9 @@ def _enable_cache(compiled: Any, module: str) -> None:
     except RuntimeError:  # Nowhere to write: each process compiles for itself.
         return
     # Numba watches only the kernel's own file, so an edit to a callee would leave stale code.
+    # The version is compared before anything else is unpickled, so old classes are never sought.
     index = compiled._cache._cache_file
-    index._source_stamp = (index._source_stamp, _source_digest(module))
+    index._version = f"{index._version}+{_source_digest(module):08x}"
 
 
 @functools.cache
