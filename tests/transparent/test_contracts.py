@@ -140,8 +140,11 @@ def test_greeks_beside_the_exercise_boundary():
     table = reference("aapl_chain").query("kind == 'put' and strike in [300, 330]")
     found = price_options(table, ENGINE, greeks=True)
     other = price_options(table, FiniteDifferenceEngine(1e-6), greeks=True)
+    scale = other[GREEKS].abs().max()
+    # There theta is the small difference between σ²S²Γ/2 and the interest on the strike.
+    scale["theta"] = ((table.volatility * table.spot) ** 2 / 2 * other.gamma).max()
     for greek in GREEKS:
-        assert (found[greek] - other[greek]).abs().max() <= 1e-2 * other[greek].abs().max(), greek
+        assert (found[greek] - other[greek]).abs().max() <= 1e-2 * scale[greek], greek
 
 
 @pytest.mark.parametrize("spot", [70, 100, 140])
