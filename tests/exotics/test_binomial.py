@@ -32,14 +32,14 @@ from tests.options.cases import GREEKS, reference, table
 @pytest.mark.parametrize("exercise", ["european", "american"])
 def test_it_is_quantlibs_leisen_reimer_tree(exercise):
     options = random_barriers(17, 30, (0.2, 0.8)).drop(columns=BARRIER)
-    # At other expiries QuantLib's American price can jump by 0.05 from 101 steps to 103.
+    # Where steps × (T/steps) rounds below T, QuantLib leaves out the American payoff at expiry.
     options = options.assign(exercise=exercise, expiry=1.0)
     expected = [
-        ql_price(row, ql.BinomialLRVanillaEngine(ql_process(row), 103))
+        ql_price(row, ql.BinomialLRVanillaEngine(ql_process(row), 101))
         for row in options.itertuples()
     ]
     np.testing.assert_allclose(
-        valued(options, BinomialEngine(steps=103)).price, expected, atol=1e-9
+        valued(options, BinomialEngine(steps=101)).price, expected, atol=1e-9
     )
 
 
