@@ -32,7 +32,13 @@ class Field:
         """A new array of the finite value at each point."""
         values = self.given
         if callable(values):
-            returned = values(time, points) if self.varies else values(points)
+            try:
+                returned = values(time, points) if self.varies else values(points)
+            except (TypeError, ValueError) as cause:
+                raise InputError(
+                    f"{self.name} failed on an array of x ({cause}): give a function that takes "
+                    "an array, for instance by wrapping it in np.vectorize"
+                ) from cause
             values = numbers(f"the result of {self.name}", returned, "return real numbers")
         if values.shape not in ((), points.shape):
             raise InputError(

@@ -23,7 +23,7 @@ Complexes = NDArray[np.complex128]
 
 _MOST_DENSE, _MOST_BANDED = 3_000, 50_000
 # Before a march, eigenvalues are sought among no more nodes than this.
-_CHECKED_NODES = 300
+_CHECKED_NODES = 200
 # A mode that grows by less than this share over a whole march is neutral.
 _LEAST_GROWTH = 1e-4
 _ROUNDING = 1e-12

@@ -147,6 +147,7 @@ WALL = pde.Absorbing()
         (lambda: pde.Diffusion(EVEN, 0, 1, pde.PointCoupled(2, 1)), "point is 2"),
         (lambda: pde.Diffusion(EVEN, 0, 1, jumps=pde.Jumps(-1, 0)), "intensity is -1"),
         (lambda: pde.Diffusion(EVEN, 0, 1, scheme="fitted"), "scheme is"),
+        (lambda: pde.Diffusion(EVEN, math.sin, 1), "drift failed on an array"),
         (lambda: pde.Sticky(-1), "rho is -1"),
         (lambda: pde.graded_grid(0, 1, 9, centre=0, scale=0), "scale is 0"),
         (lambda: pde.SwitchingDiffusion([PLAIN] * 2, [[1, -1], [1, -1]]), r"intensities\[0\]\[1\]"),
