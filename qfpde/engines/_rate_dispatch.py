@@ -8,7 +8,8 @@ import numpy as np
 
 from qfpde._arrays import Floats
 from qfpde._errors import AccuracyWarning, InputError, UnsupportedError
-from qfpde.engines._affine import Affine, AffineFormulas
+from qfpde.engines._affine import Affine
+from qfpde.engines._analytic import AnalyticEngine
 from qfpde.engines._rate_engine import BOND_TOLERANCE, Estimate, Estimates, RateEngine
 from qfpde.engines.chain import CTMCEngine
 from qfpde.models._short_rates import ShortRateModel
@@ -19,7 +20,7 @@ _Answer = TypeVar("_Answer", Estimate, Estimates)
 def rate_engine(engine: object, model: ShortRateModel, has_formula: bool = False) -> RateEngine:
     """The user's `engine`, or else closed forms if the model and the question have them."""
     if engine is None:
-        return AffineFormulas() if has_formula and isinstance(model, Affine) else CTMCEngine()
+        return AnalyticEngine() if has_formula and isinstance(model, Affine) else CTMCEngine()
     if not isinstance(engine, RateEngine):
         raise UnsupportedError(
             f"engine is {engine!r:.80}, which does not solve short-rate models: "

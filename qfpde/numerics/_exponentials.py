@@ -114,7 +114,8 @@ class Eigen(Exponential):
         flows = np.sqrt(up[:-1, None]) * vectors[:-1] - np.sqrt(down[1:, None]) * vectors[1:]
         leaks = killing.copy()
         leaks[[0, -1]] += down[0], up[-1]
-        return live, scale, (flows**2).sum(axis=0) + leaks @ vectors**2, vectors
+        decays = (flows**2).sum(axis=0) + leaks @ vectors**2
+        return live, scale, decays, np.asarray(vectors, dtype=float)
 
     def _scale(self, down: Floats, up: Floats, start: int) -> Floats:
         if not ((down > 0) & (up > 0)).all():
@@ -124,7 +125,7 @@ class Eigen(Exponential):
         if logs.min() < -600 or logs[start] < math.log(_EPSILON / self.tolerance):
             orders = -(logs.min() if logs.min() < -600 else logs[start]) / math.log(10)
             raise _unscalable(f"its scaling overflows, spanning {orders:.0f} orders of magnitude")
-        return np.exp(logs)
+        return np.asarray(np.exp(logs))
 
 
 def _overlap(decays: Floats, other: float, time: float) -> Floats:

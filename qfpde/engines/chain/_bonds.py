@@ -55,10 +55,14 @@ def bond_option(settings: Settings, problem: BondOptionProblem) -> Estimate:
             return chain.present_values(positive_part(gain), np.array([expiry]))
         values = averaged_positive_part(gain)
         _roll_back_american(chain, problem, values, asset, resolution)
-        return np.array([chain.today(values), sign * (chain.today(asset) - problem.cash_strike(0))])
+        return np.array([chain.today(values)])
 
-    values, errors = settings.solve(chains.mesh, solver, size=_face, exercise=problem.american)
-    return Estimate(max(float(values.max()), 0.0), float(errors.max()))
+    held = first_of(settings.solve(chains.mesh, solver, size=_face, exercise=problem.american))
+    if not problem.american:
+        return Estimate(max(held.value, 0.0), held.error)
+    price, error = bond(settings, underlying)
+    exercised = max(sign * (price - problem.cash_strike(0.0)), 0.0)
+    return Estimate(max(held.value, exercised), max(held.error, error))
 
 
 def cap(settings: Settings, problem: CapProblem) -> Estimate:

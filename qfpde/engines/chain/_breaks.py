@@ -1,16 +1,35 @@
 """Finds where a user's function jumps or kinks, so that the grid can straddle those places."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from qfpde._arrays import Floats
 
+# Rates this close are one rate: a function is read this far above the floor for its limit there.
+HAIR = 1e-12
 _MOST_BREAKS = 50
 _WINDOW = 5
 
 
-def find_breaks(function: Callable[[Floats], Floats], nodes: Floats) -> list[float]:
+def find_breaks(
+    functions: Iterable[Callable[[Floats], Floats]], nodes: Floats, known: Sequence[float] = ()
+) -> list[float]:
+    """The `known` breaks and those of `functions`: in order, distinct, and inside `nodes`."""
+    nodes = np.append(nodes[0] + HAIR, nodes[1:])
+    found = list(known)
+    for function in functions:
+        for point in _scan(function, nodes):
+            if all(abs(point - other) > 1e-9 for other in found):
+                found.append(point)
+    kept = [nodes[0]]
+    for point in sorted(found):
+        if kept[-1] + 10 * HAIR < point < nodes[-1] - 10 * HAIR:
+            kept.append(point)
+    return kept[1:]
+
+
+def _scan(function: Callable[[Floats], Floats], nodes: Floats) -> list[float]:
     """Places where the fourth difference along the smooth grid `nodes` stands out."""
     values = function(nodes)
     spikes = np.abs(np.diff(values, 4))

@@ -1,14 +1,12 @@
 """Probabilities, densities and expectations from a short rate's chain."""
 
-from functools import partial
-
 import numpy as np
 
 from qfpde._arrays import Floats
 from qfpde.engines._rate_engine import Estimate, Estimates
 from qfpde.engines._rate_problems import ExpectationProblem
 from qfpde.engines.chain._bonds import first_of
-from qfpde.engines.chain._breaks import find_breaks
+from qfpde.engines.chain._breaks import HAIR
 from qfpde.engines.chain._mesh import Level
 from qfpde.engines.chain._rate_chains import RateChains
 from qfpde.engines.chain._reach import reach
@@ -17,10 +15,7 @@ from qfpde.models._short_rates import RateFunction, ShortRateModel, values_at
 from qfpde.numerics._lagrange import interpolate
 from qfpde.pde._grids import cell_widths
 
-_SCAN = Level(4096)
 _PLOT = Level(1000)
-# Rates this close are one rate: a function is read this far above the floor for its limit there.
-_HAIR = 1e-12
 
 
 def floor_probability(settings: Settings, model: ShortRateModel, time: float) -> Estimate:
@@ -80,8 +75,8 @@ def expectation(settings: Settings, problem: ExpectationProblem) -> Estimate:
     model, time = problem.model, problem.time
     # A payoff may grow quickly, so look further than a bond needs.
     domain = reach(model, time, settings.escape_chance**2)
-    breaks = _breaks(problem, RateChains.spanning(model, domain, time))
-    chains = RateChains.spanning(model, domain, time, breaks=breaks)
+    functions = {"payoff": problem.payoff, "killing": problem.killing}
+    chains = RateChains.spanning(model, domain, time, functions=functions, breaks=problem.breaks)
 
     def solver(resolution: Resolution) -> Floats:
         nodes = chains.mesh.nodes(resolution.level)
@@ -92,24 +87,8 @@ def expectation(settings: Settings, problem: ExpectationProblem) -> Estimate:
     return first_of(settings.solve(chains.mesh, solver))
 
 
-def _breaks(problem: ExpectationProblem, chains: RateChains) -> list[float]:
-    """The given breaks and those found, in order, distinct, and inside the mesh."""
-    nodes = chains.mesh.nodes(_SCAN)
-    nodes[0] += _HAIR
-    found = list(problem.breaks)
-    for name, function in (("payoff", problem.payoff), ("killing", problem.killing)):
-        for point in find_breaks(partial(values_at, name, function), nodes):
-            if all(abs(point - other) > 1e-9 for other in found):
-                found.append(point)
-    kept = [nodes[0]]
-    for point in sorted(found):
-        if kept[-1] + 10 * _HAIR < point < nodes[-1] - 10 * _HAIR:
-            kept.append(point)
-    return kept[1:]
-
-
 def _sampled(name: str, function: RateFunction, chains: RateChains, nodes: Floats) -> Floats:
     """The function at each state. The lowest stands both for the floor and for just above it."""
-    values = values_at(name, function, np.append(nodes, nodes[0] + _HAIR))
+    values = values_at(name, function, np.append(nodes, nodes[0] + HAIR))
     values[0] += (1 - chains.atom_share(nodes)) * (values[-1] - values[0])
     return values[:-1]

@@ -17,6 +17,7 @@ from qfpde.models._curves import shifted
 # A derivative's error, on its own scale, may be this many times the price's.
 _GREEK_ALLOWANCE = 30.0
 _BUMP = 0.005
+_AMERICAN_RATE_BUMP = 5e-4
 
 
 def price(settings: Settings, problem: OptionProblem) -> tuple[float, float]:
@@ -85,6 +86,8 @@ def _sensitivities(chains: SpotChains, resolution: Resolution) -> Floats:
         "volatility": _BUMP * chains.deviation / math.sqrt(problem.expiry),
         "rate": _BUMP * min(chains.deviation, 1.0) / problem.expiry,
     }
+    if problem.american:  # The exercise boundary moves quickly with the rate.
+        steps["rate"] = min(steps["rate"], _AMERICAN_RATE_BUMP)
     slopes = []
     for name, step in steps.items():
         curve = getattr(problem, name)

@@ -1,19 +1,29 @@
 """The chains of a short-rate model. Source: Meier, Li and Zhang (2019), section 3.1."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from qfpde._arrays import Floats
+from qfpde.engines.chain._breaks import find_breaks
 from qfpde.engines.chain._chain import Chain
-from qfpde.engines.chain._mesh import CLUSTER_WEIGHT, Cluster, Mesh
+from qfpde.engines.chain._mesh import CLUSTER_WEIGHT, Cluster, Level, Mesh
 from qfpde.engines.chain._refinement import Resolution
-from qfpde.models._short_rates import ShortRateModel
+from qfpde.models._short_rates import (
+    CIR,
+    RateFunction,
+    ShortRateModel,
+    StickyOU,
+    Vasicek,
+    values_at,
+)
 from qfpde.pde._rates import generator_bands
 
 _PROBES = np.linspace(0.0, 1.0, 33)
+_SCAN = Level(2048)
 _MOST_WEIGHT = 200.0
 
 
@@ -32,35 +42,22 @@ class RateChains:
         domain: tuple[float, float],
         soonest: float,
         level: float | None = None,
+        functions: Mapping[str, RateFunction] | None = None,
         breaks: Sequence[float] = (),
     ) -> "RateChains":
-        """Chains graded towards today's rate, the floor, an absorbing `level` and the `breaks`.
+        """Chains across `domain` that resolve what the rate does in `soonest` years.
 
-        They resolve what the rate does in `soonest` years.
+        They straddle the `breaks`, and any in the named `functions` or the model's coefficients.
         """
-        lower, upper = domain
-        probes = lower + (upper - lower) * _PROBES
-        probes[-1] = upper
-        drift, variance = model._coefficients(np.append(probes, model.short_rate))
-        steepness = np.abs(drift[:-1]) / np.maximum(variance[:-1], 1e-100)
-        least = 1e-6 * min(upper - lower, 1.0)
-        travel = math.sqrt(variance[-1] * soonest) + abs(drift[-1]) * soonest
-        clusters = [Cluster(model.short_rate, max(travel, least))]
-        if _vanishes_at_floor(model, variance[0] if lower == model.floor else None):
-            # As under CIR: the steepness grows as 1/distance, which a cluster's density matches.
-            weight = min(1.2 * steepness[1] * (probes[1] - model.floor), _MOST_WEIGHT)
-            scale = max(1e-4 * (model.short_rate - model.floor + travel), least)
-            clusters.append(Cluster(model.floor, scale, max(weight, CLUSTER_WEIGHT)))
-            steepness[0] = 0.0
-        for end in (0, len(probes) - 1):
-            if probes[end] in (model.floor, level) and variance[end] > 0:
-                layer = min(math.sqrt(variance[end] * soonest), 0.5 / max(steepness[end], 1e-100))
-                clusters.append(Cluster(probes[end], max(layer, least)))
-        marks = np.array([lower, *breaks, upper])
-        for place, point in enumerate(breaks):
-            room = float(np.diff(marks[place : place + 3]).min())
-            clusters.append(Cluster(point, min(max(travel, least), room)))
-        return cls(model, Mesh.covering(probes, steepness, clusters, breaks), level)
+        mesh = _mesh(model, domain, soonest, level, ())
+        scanned = dict(functions or {})
+        if not isinstance(model, StickyOU | Vasicek | CIR):
+            scanned |= {"drift": model.drift, "volatility": model.volatility}
+        if scanned:
+            checked = [partial(values_at, name, function) for name, function in scanned.items()]
+            if breaks := find_breaks(checked, mesh.nodes(_SCAN), breaks):
+                mesh = _mesh(model, domain, soonest, level, breaks)
+        return cls(model, mesh, level)
 
     def discounting(self, resolution: Resolution) -> Chain:
         """The chain that is killed at the short rate, whose expectations are prices."""
@@ -92,6 +89,37 @@ class RateChains:
         if model.rho == 0 or variance == 0:
             return float(model.rho == 0 or drift <= 0)
         return variance / (variance + model.rho * float(nodes[1] - nodes[0]))
+
+
+def _mesh(
+    model: ShortRateModel,
+    domain: tuple[float, float],
+    soonest: float,
+    level: float | None,
+    breaks: Sequence[float],
+) -> Mesh:
+    """Graded towards today's rate, the floor, an absorbing `level` and the `breaks`."""
+    lower, upper = domain
+    probes = lower + (upper - lower) * _PROBES
+    probes[-1] = upper
+    drift, variance = model._coefficients(np.append(probes, model.short_rate))
+    steepness = np.abs(drift[:-1]) / np.maximum(variance[:-1], 1e-100)
+    least = 1e-6 * min(upper - lower, 1.0)
+    travel = max(math.sqrt(variance[-1] * soonest) + abs(drift[-1]) * soonest, least)
+    clusters = [Cluster(model.short_rate, travel)]
+    if _vanishes_at_floor(model, variance[0] if lower == model.floor else None):
+        # As under CIR: the steepness grows as 1/distance, which a cluster's density matches.
+        weight = min(1.2 * steepness[1] * (probes[1] - model.floor), _MOST_WEIGHT)
+        scale = max(1e-4 * (model.short_rate - model.floor + travel), least)
+        clusters.append(Cluster(model.floor, scale, max(weight, CLUSTER_WEIGHT)))
+        steepness[0] = 0.0
+    for end in (0, -1):
+        if probes[end] in (model.floor, level) and (spread := variance[:-1][end]) > 0:
+            layer = min(math.sqrt(spread * soonest), 0.5 / max(steepness[end], 1e-100))
+            clusters.append(Cluster(probes[end], max(layer, least)))
+    for before, point, after in zip([lower, *breaks], breaks, [*breaks[1:], upper], strict=False):
+        clusters.append(Cluster(point, min(travel, point - before, after - point)))
+    return Mesh.covering(probes, steepness, clusters, breaks)
 
 
 def _vanishes_at_floor(model: ShortRateModel, variance: float | None) -> bool:

@@ -14,10 +14,11 @@ from qfpde.numerics._exponentials import EXPONENTIALS, Exponential, Extrapolatio
 MOST_CELLS = {"extrapolation": 131_072, "eigen": 4_096, "squaring": 2_048}
 LEAST_CELLS = 8
 _MOST_CELLS_WITH_EXERCISE = 20_000
-# The shares of the tolerance that go to one step in time, and to all of them and the far ends.
-_STEP_SHARE = 0.02
-_UNSEEN_SHARE = 0.1
-_LEAST_STEP_ERROR = 1e-13
+# One step in time gets this share of the tolerance. Refining the grid shows nothing of the error
+# of all the steps, nor of the far ends, so it is allowed for as a multiple of one step's.
+_STEP_SHARE = 0.04
+_STEPS_IN_ERROR = 9
+_LEAST_STEP_ERROR = 2e-13
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Settings:
                 continue
             values, errors = _limit(np.array(answers), self.scheme, rough)
             scale = size(values)
-            errors += (_UNSEEN_SHARE * self.tolerance + 10 * _LEAST_STEP_ERROR) * scale
+            errors += _STEPS_IN_ERROR * self._step_tolerance * scale
             if not (errors > self.tolerance * scale).any() or 2 * cells * level.split > most:
                 return Estimates(values, errors)
 
@@ -84,31 +85,39 @@ class Settings:
         values = solver(self._resolution(Level(cells), EXPONENTIALS[self.exponential]))
         other = cells // 2 if cells >= 2 * LEAST_CELLS else 2 * cells
         change = np.abs(values - solver(self._resolution(Level(other), Extrapolation)))
-        return Estimates(values, change * (2 / self.scheme) * (1 if other < cells else 2))
+        change *= (2 / self.scheme) * (1 if other < cells else 2)
+        return Estimates(values, change + _STEPS_IN_ERROR * self._step_tolerance)
 
     def _resolution(self, level: Level, exponential: type[Exponential]) -> Resolution:
+        return Resolution(level, self.scheme, exponential, self._step_tolerance)
+
+    @property
+    def _step_tolerance(self) -> float:
         share = _STEP_SHARE if self.nodes is None else _STEP_SHARE / 10
-        step_tolerance = max(share * min(self.tolerance, 1e-5), _LEAST_STEP_ERROR)
-        return Resolution(level, self.scheme, exponential, step_tolerance)
+        return max(share * min(self.tolerance, 1e-5), _LEAST_STEP_ERROR)
 
 
 def _limit(answers: Floats, scheme: int, rough: bool) -> tuple[Floats, Floats]:
     """Richardson's limit of answers on grids that halve, and a bound on its error.
 
-    The bound is the last change in the extrapolated answer, which covers any order from the first
-    up. The change before it, or failing that the plain one, guards against a chance agreement.
+    The bound is the last change in the limit, which covers any order from the first up. A share of
+    the change before extrapolation guards against a chance agreement.
     """
     if scheme == 1:
         answers = 2 * answers[1:] - answers[:-1]
     plain = answers[1:] - answers[:-1]
     extrapolated = answers[1:] + plain / 3
     changes = extrapolated[1:] - extrapolated[:-1]
+    last = np.abs(changes[-1])
     if rough:
-        guard = np.maximum(np.abs(changes[-2]) / 4, np.abs(plain[-1]) / 8)
+        errors = np.maximum(last, np.maximum(np.abs(changes[-2]) / 4, np.abs(plain[-1]) / 8))
+    elif len(changes) > 1:
+        errors = np.maximum(np.abs(16 * changes[-1] - changes[-2]) / 15, last / 8)
     else:
-        guard = np.abs(changes[-2]) / 32 if len(changes) > 1 else np.abs(plain[-1]) / 20
+        errors = np.maximum(last, np.abs(plain[-1]) / 20)
     # Where the order is not yet, or not at all, the second, extrapolation has earned no trust.
-    irregular = np.abs(plain[-2] - 4 * plain[-1]) > np.abs(plain[-1])
-    guard = np.maximum(guard, np.where(irregular, 2 * np.abs(plain[-1]), 0.0))
-    values = extrapolated[-1] + (0.0 if rough else changes[-1] / 15)
-    return values, np.maximum(np.abs(changes[-1]), guard)
+    # The changes still to come then form a geometric series, which a ratio near 1 makes long.
+    ratio = plain[-2] / np.where(plain[-1] == 0, np.inf, plain[-1])
+    remaining = np.where(ratio > 1, np.maximum(1.5 / np.maximum(ratio - 1, 0.1), 2.0), 2.0)
+    errors = np.maximum(errors, (np.abs(ratio - 4) > 1) * remaining * np.abs(plain[-1]))
+    return extrapolated[-1] + (0.0 if rough else changes[-1] / 15), errors
