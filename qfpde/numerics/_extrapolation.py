@@ -65,7 +65,8 @@ def extrapolate(
             step = span * max(0.02, 0.8 * excess**-0.3)
             continue
         values, stepped = stepped, values
-        growth = min(5.0, 0.9 * excess ** (-1 / WIDTH))
+        # Bolder than the order warrants, because the solution smooths as it goes.
+        growth = min(8.0, 0.9 * excess**-0.2)
         step = min(max(span * growth, step if growth > 1 else 0.0), longest)
         now += span
         if span == left:
@@ -103,23 +104,23 @@ def _generate(rates: Floats, transposed: bool, values: Floats, change: Floats) -
 
 @inner
 def _factor(rates: Floats, transposed: bool, span: float, counts: Floats, work: Floats) -> None:
-    """Factor I - hG for each lane's h into 1/pivot, below/pivot and above/pivot.
+    """Factor I - hG for each lane's h into 1/pivot, below/(the last pivot) and above/pivot.
 
     A pivot is built as its row's surplus plus the rate upwards, with no subtraction: the
     extrapolation magnifies rounding some thousands of times.
     """
     inverses, belows, aboves = work[0], work[1], work[2]
     substep = span / load(counts, 0)
-    share, last = splat(0.0), rates.shape[1] - 1
+    share, inverse, last = splat(0.0), splat(0.0), rates.shape[1] - 1
     for i in range(last + 1):
         down, up = rates[0, i], rates[1, i]
         surplus = 1.0 + substep * rates[2, i] + substep * down * share
-        inverse = 1.0 / (surplus + substep * up)
+        previous, inverse = inverse, 1.0 / (surplus + substep * up)
         share = surplus * inverse
         if transposed:
             down, up = rates[1, i - 1] if i > 0 else 0.0, rates[0, i + 1] if i < last else 0.0
         store(inverses, i, inverse)
-        store(belows, i, substep * down * inverse)
+        store(belows, i, substep * down * previous)
         store(aboves, i, substep * up * inverse)
 
 
@@ -133,9 +134,8 @@ def _substeps(change: Floats, span: float, counts: Floats, work: Floats) -> None
     for taken in range(WIDTH):
         carried = splat(0.0)
         for i in range(len(change)):
-            source = (load(gains, i) + substep * change[i]) * load(inverses, i)
-            carried = source + load(belows, i) * carried
-            store(partial, i, carried)
+            carried = load(gains, i) + substep * change[i] + load(belows, i) * carried
+            store(partial, i, carried * load(inverses, i))
         unfinished = load(counts, 0) > taken
         for i in range(len(change) - 1, -1, -1):
             carried = load(partial, i) + load(aboves, i) * carried

@@ -76,7 +76,7 @@ def test_exponentials_agree(exponential):
         lambda kind: AmericanOption(BUSY, 100, 1, kind),
         lambda kind: BermudanOption(BUSY, 100, [0.1, 0.25, 0.7, 1], kind),
         *(lambda kind, b=b: EuropeanOption(BUSY, 100, 1, kind, b) for b in BARRIERS),
-        *(lambda kind, b=b: AmericanOption(BUSY, 100, 1, kind, b) for b in BARRIERS[1::2]),
+        *(lambda kind, b=b: AmericanOption(BUSY, 100, 1, kind, b) for b in BARRIERS),
     ],
 )
 def test_finite_differences_agree(build, kind):
@@ -88,9 +88,5 @@ def test_finite_differences_agree(build, kind):
 
 def test_what_it_lacks():
     surface = Underlying(100, LocalVolatility(lambda time, spots: np.full_like(spots, 0.2)))
-    for option in (
-        EuropeanOption(surface, 100, 1, "put"),
-        AmericanOption(STOCK, 100, 1, "put", BARRIERS[0]),
-    ):
-        with pytest.raises(UnsupportedError, match="use FiniteDifferenceEngine"):
-            option.price(CTMCEngine())
+    with pytest.raises(UnsupportedError, match="local volatility: use FiniteDifferenceEngine"):
+        EuropeanOption(surface, 100, 1, "put").price(CTMCEngine())

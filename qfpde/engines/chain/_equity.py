@@ -3,13 +3,15 @@
 import math
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from qfpde._arrays import Floats
-from qfpde._errors import AccuracyWarning, UnsupportedError
+from qfpde._errors import AccuracyWarning
 from qfpde.engines._bumps import theta_from_equation
 from qfpde.engines._problem import OptionProblem
+from qfpde.engines.chain._knock_in import KnockInChains
 from qfpde.engines.chain._refinement import Resolution, Settings
 from qfpde.engines.chain._spot_chains import SpotChains
 from qfpde.models._curves import shifted
@@ -27,13 +29,13 @@ def price(settings: Settings, problem: OptionProblem) -> tuple[float, float]:
     for sign, chains in parts:
         values, errors = shared.solve(
             chains.mesh,
-            lambda resolution, chains=chains: chains.readings(resolution)[:1],  # type: ignore[misc]
+            partial(_value, chains),
             size=lambda _: 1.0,
             rough=chains.is_rough,
             exercise=problem.american,
         )
         value, error = value + sign * float(values[0]), error + float(errors[0])
-    least = float(problem.payoff(problem.spot)) if problem.american else 0.0
+    least = float(problem.payoff(problem.spot)) if _is_exercisable(problem) else 0.0
     return max(value * problem.spot, least), error * problem.spot
 
 
@@ -45,7 +47,7 @@ def greeks(settings: Settings, problem: OptionProblem) -> Floats:
     for sign, chains in parts:
         values, errors = settings.solve(
             chains.mesh,
-            lambda resolution, chains=chains: _sensitivities(chains, resolution),  # type: ignore[misc]
+            partial(_sensitivities, chains),
             size=lambda found: _GREEK_ALLOWANCE * np.maximum(scales, np.abs(found)),
             rough=chains.is_rough,
             exercise=problem.american,
@@ -57,26 +59,33 @@ def greeks(settings: Settings, problem: OptionProblem) -> Floats:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
     spot = problem.spot
     value, delta, gamma, vega, rho = (total * [spot, 1, 1 / spot, spot, spot]).tolist()
-    return np.array([delta, gamma, theta_from_equation(problem, value, delta, gamma), vega, rho])
+    held = replace(problem, american=_is_exercisable(problem))
+    return np.array([delta, gamma, theta_from_equation(held, value, delta, gamma), vega, rho])
+
+
+def _is_exercisable(problem: OptionProblem) -> bool:
+    return problem.american and (problem.barrier is None or problem.barrier._knocks_out)
 
 
 def _parts(problem: OptionProblem) -> list[tuple[float, SpotChains]]:
     """The claims that add up to the option.
 
-    A knock-in is the plain option, less a knock-out that pays the payoff minus the rebate.
+    A European knock-in is the plain option, less a knock-out that pays the payoff minus the rebate.
     """
     barrier = problem.barrier
     if barrier is None or barrier._knocks_out:
         return [(1.0, SpotChains.of(problem))]
     if problem.american:
-        raise UnsupportedError(
-            "CTMCEngine does not price American knock-ins: use FiniteDifferenceEngine"
-        )
+        return [(1.0, KnockInChains.behind(barrier, replace(problem, barrier=None)))]
     knock_out = replace(barrier, kind=barrier.kind.replace("-in", "-out"), rebate=0.0)
     return [
         (1.0, SpotChains.of(replace(problem, barrier=None))),
         (-1.0, SpotChains.of(replace(problem, barrier=knock_out), barrier.rebate)),
     ]
+
+
+def _value(chains: SpotChains, resolution: Resolution) -> Floats:
+    return chains.readings(resolution)[:1]
 
 
 def _sensitivities(chains: SpotChains, resolution: Resolution) -> Floats:

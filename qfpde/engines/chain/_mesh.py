@@ -36,7 +36,7 @@ class Mesh:
     """Nodes evenly spaced in u(x) = density x + Σ weight asinh((x - centre) / scale).
 
     The coarsest useful grid has a cell for each unit of u. Each of `breaks` lies midway between two
-    nodes on every level.
+    nodes on every level; or, if they are `pinned`, on a node.
     """
 
     lower: float
@@ -44,6 +44,7 @@ class Mesh:
     density: float
     clusters: Floats
     breaks: tuple[float, ...] = ()
+    pinned: bool = False
 
     @classmethod
     def covering(
@@ -69,12 +70,13 @@ class Mesh:
 
     def nodes(self, level: Level) -> Floats:
         first, last = self._position(self.lower), self._position(self.upper)
+        places = np.arange(level.cells * level.split + 1) / level.split
+        if self.breaks and not self.pinned:
+            places = np.concatenate([[0.0], places[1:] - 0.5 / level.split, [level.cells]])
         if self.breaks:
             marks = [(self._position(point) - first) / (last - first) for point in self.breaks]
-            shares = _straddling(marks, level)
-        else:
-            shares = np.arange(level.cells * level.split + 1) / (level.cells * level.split)
-        positions = first + (last - first) * shares
+            places = _shifted(places, [mark * level.cells for mark in marks])
+        positions = first + (last - first) * places / level.cells
         return _invert(self.density, self.clusters, self.lower, self.upper, positions)
 
     def _position(self, point: float) -> float:
@@ -82,19 +84,17 @@ class Mesh:
         return self.density * point + sum(terms)
 
 
-def _straddling(marks: list[float], level: Level) -> Floats:
-    """0, 1, and the middles of cells that are shifted smoothly to have an edge at each mark."""
-    places = [0.0]
+def _shifted(places: Floats, marks: list[float]) -> Floats:
+    """`places`, moved smoothly so that the whole number nearest to each mark lands on it."""
+    kept = [0.0]
     for mark in marks:
-        if places[-1] + 1 <= mark * level.cells <= level.cells - 1:
-            places.append(mark * level.cells)
-    exact = np.array([*places, level.cells])
-    edges = np.floor(exact + 0.5)
-    middles = (np.arange(level.cells * level.split) + 0.5) / level.split
-    progress, piece = np.modf(np.interp(middles, edges, np.arange(len(edges))))
+        if kept[-1] + 1 <= mark <= places[-1] - 1:
+            kept.append(mark)
+    exact = np.array([*kept, places[-1]])
+    whole, order = np.floor(exact + 0.5), np.arange(len(exact))
+    progress, piece = np.modf(np.interp(places, whole, order))
     eased = piece + progress**2 * (3 - 2 * progress)
-    shifted = middles + np.interp(eased, np.arange(len(edges)), exact - edges)
-    return np.concatenate([[0.0], shifted / level.cells, [1.0]])
+    return np.asarray(places + np.interp(eased, order, exact - whole))
 
 
 @kernel

@@ -63,7 +63,9 @@ class Settings:
         continuous `exercise` is rough, and takes more time steps on each level.
         """
         if self.nodes is not None:
-            return self._on_fixed_grid(solver, self.nodes - 1 - bool(mesh.breaks))
+            return self._on_fixed_grid(
+                solver, self.nodes - (2 if mesh.breaks and not mesh.pinned else 1)
+            )
         rough = rough or exercise
         least = 3 + rough + (self.scheme == 1)
         most = _MOST_CELLS_WITH_EXERCISE if exercise else MOST_CELLS[self.exponential]
@@ -110,7 +112,7 @@ def _limit(answers: Floats, scheme: int, rough: bool) -> tuple[Floats, Floats]:
     changes = extrapolated[1:] - extrapolated[:-1]
     last = np.abs(changes[-1])
     if rough:
-        errors = np.maximum(last, np.maximum(np.abs(changes[-2]) / 4, np.abs(plain[-1]) / 8))
+        errors = np.max([2 * last, np.abs(changes[-2]) / 4, np.abs(plain[-1]) / 16], axis=0)
     elif len(changes) > 1:
         errors = np.maximum(np.abs(16 * changes[-1] - changes[-2]) / 15, last / 8)
     else:

@@ -19,7 +19,7 @@ from qfpde.engines.chain._refinement import Resolution
 from qfpde.models._curves import Curve, PiecewiseConstant, integral, knots, values_before
 from qfpde.models._dividends import Drop
 from qfpde.numerics._kinks import averaged_positive_part, positive_part
-from qfpde.numerics._lagrange import STENCIL, interpolate
+from qfpde.numerics._lagrange import STENCIL, interpolate, stencil
 from qfpde.pde._grids import cell_widths
 from qfpde.pde._rates import generator_bands
 
@@ -69,13 +69,13 @@ class SpotChains:
         problem, logs = self.problem, self.mesh.nodes(resolution.level)
         spots, drops = np.exp(logs), {drop.time: drop for drop in problem.drops}
         values = self._at_expiry(spots, drops.get(problem.expiry))
-        for date, earlier in pairwise(_dates(problem)[::-1].tolist()):
+        for date, earlier in periods(problem):
             exercisable = problem.american or date in problem.exercise_times
             if date < problem.expiry:
-                if date in problem.exercise_times and date not in drops:
-                    values = self._exercised(values, spots)
-                elif date in drops:
+                if date in drops:
                     values = self._before_drop(values, logs, drops[date], exercisable)
+                elif date in problem.exercise_times:
+                    values = self._exercised(values, spots)
             chain = self._chain(logs, date, resolution)
             if problem.american:
                 right = Right(self._sign, self._strike, self._strike)
@@ -84,11 +84,7 @@ class SpotChains:
                 roll_back_with_exercise(rates, values, spots, False, right, date - earlier, steps)
             else:
                 values = chain.roll_back(values, date - earlier)
-        near = logs[chain.states]
-        unit = near[-1] - near[0]
-        taylor = np.linalg.solve(np.vander(near / unit, STENCIL, True), values[chain.states])
-        slope = taylor[1] / unit
-        return np.array([taylor[0], slope, 2 * taylor[2] / unit**2 - slope])
+        return taylor_readings(logs, values)
 
     @property
     def _sign(self) -> float:
@@ -154,6 +150,21 @@ class SpotChains:
         if self.barrier_node is not None:
             values[self.barrier_node] = self._knocked_out(spots)[self.barrier_node]
         return values
+
+
+def periods(problem: OptionProblem) -> list[tuple[float, float]]:
+    """The end and the start of each time in which nothing changes, from expiry back."""
+    return list(pairwise(_dates(problem)[::-1].tolist()))
+
+
+def taylor_readings(logs: Floats, values: Floats) -> Floats:
+    """The value, delta and gamma where the log of the spot is zero."""
+    first = stencil(logs, 0.0, np.empty(STENCIL))
+    near = slice(first, first + STENCIL)
+    unit = np.ptp(logs[near])
+    taylor = np.linalg.solve(np.vander(logs[near] / unit, increasing=True), values[near])
+    slope = taylor[1] / unit
+    return np.array([taylor[0], slope, 2 * taylor[2] / unit**2 - slope])
 
 
 def _curves(problem: OptionProblem) -> tuple[Curve, Curve, Curve]:
