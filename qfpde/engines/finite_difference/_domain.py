@@ -61,7 +61,7 @@ def reach(
         fall = 0.0 if still else survey.drift
         below = min(below, log_x + math.log1p(1 / decay) + fall)
         above = min(above, -math.log((1 + decay) * allowed) / decay - log_x + lift)
-    return below, above, paths.strike, paths.highest_bend
+    return max(below, 0.0), max(above, 0.0), paths.strike, paths.highest_bend
 
 
 @lean

@@ -35,6 +35,7 @@ GRID = np.dtype(
         ("inner_cells", np.int64),
         ("mode_spacing", np.float64),
         ("mode_scale", np.float64),
+        ("step_rate", np.float64),  # the least steps a year
         ("volatility", np.float64),  # the root mean square
         ("thinnest_layer", np.float64),  # that the grid stands still for; infinite if it never does
         ("strike_income", np.float64),  # what exercise earns an American put, a year
@@ -64,9 +65,11 @@ def _choose_grid(contract: Any, events: Records, tolerance: float, grid: Any) ->
     allowed = TRUNCATION_SHARE * tolerance * math.exp(min(survey.interest, 0.0))
     allowed = min(allowed * (1.0 if contract.call else contract.spot / contract.strike), 1e-3)
     deviation = math.sqrt(survey.variance)
+    # An option worth little still needs room around it, for the sake of its Greeks.
+    allowed *= min(10 * deviation, 1.0)
 
     # A layer thinner than the error allowed holds no value worth resolving.
-    still = survey.drift > 1.5 * deviation and survey.layer > allowed
+    still = survey.drift > 1.5 * deviation and survey.layer > max(allowed, 1e-10)
     grid.thinnest_layer = 0.5 * survey.layer if still else math.inf
     scale = min(deviation, 1.5 * survey.layer) if still else deviation
     # The kink left by a chance to exercise soon must have spread over a few cells by today.
@@ -86,6 +89,8 @@ def _choose_grid(contract: Any, events: Records, tolerance: float, grid: Any) ->
     rate, income, _ = coefficients(contract, events[contract.first_event])
     earned = rate - TYPICAL_BOUNDARY * min(income, 0.0)
     grid.strike_income = earned if contract.american and not contract.call else 0.0
+    # Beside a still boundary, discounting balances diffusion only over a step that is short for it.
+    grid.step_rate = 2 * abs(survey.interest) / contract.expiry if still else 0.0
     grid.tempted = survey.first_variance < math.inf
     grid.steps = count_steps(contract, events, grid)
 

@@ -27,7 +27,7 @@ from qfpde.engines.finite_difference._exterior import (
     mode_count,
     open_step,
 )
-from qfpde.engines.finite_difference._readings import read_lane
+from qfpde.engines.finite_difference._readings import NOTHING, read_lane
 from qfpde.engines.finite_difference._steps import lay_steps, pad_steps
 from qfpde.engines.finite_difference._survey import NEVER, TWO_BOUNDARIES
 from qfpde.numerics._jit import inner, kernel, lean
@@ -47,8 +47,6 @@ from qfpde.numerics._lanes import (
 from qfpde.numerics._sweeps import History, Line, Span, factorise, solve_above, solve_free
 
 _CELL, _SPOT_NODE, _CALL = range(3)
-# Worthless nodes hold this rather than decay into subnormal numbers, which are slow.
-_NOTHING = 1e-200
 
 
 class _Group(NamedTuple):
@@ -134,10 +132,10 @@ def _march_group(
     call = load(group.lanes, _CALL) > 0.0
     for i in range(len(x)):
         store(x, i, exp((i - spot_node) * cell))
-        store(u, i, _NOTHING)
-        store(earlier, i, _NOTHING)
+        store(u, i, NOTHING)
+        store(earlier, i, NOTHING)
 
-    nothing = Line(splat(_NOTHING), splat(0.0))
+    nothing = Line(splat(NOTHING), splat(0.0))
     state = State(splat(1.0), Ends(nothing, nothing), splat(0.0))
     last_discount = splat(1.0)
     for k in range(len(group.steps)):

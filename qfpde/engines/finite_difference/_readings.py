@@ -20,6 +20,8 @@ from qfpde.engines.finite_difference._symmetry import coefficients
 from qfpde.numerics._jit import lean
 
 CONTACT = 4e-16
+# Worthless nodes hold this rather than decay into subnormal numbers, which are slow.
+NOTHING = 1e-200
 _ROUNDING = 1e-14
 # A fast-moving boundary is placed in its cell to about this share of the second difference there.
 _JITTER = 0.1
@@ -66,6 +68,9 @@ def read_lane(
         return
 
     value = u[node]
+    if abs(value) < 1e50 * NOTHING:
+        out[PRICE] = out[DELTA] = out[GAMMA] = out[THETA] = 0.0
+        return
     # A kink that has had no time to spread over a cell shows in the fourth difference.
     ripple = u[node - 2] + u[node + 2] - 4 * (u[node - 1] + u[node + 1]) + 6 * value
     out[JITTER] = max(out[JITTER], _JITTER * unit * abs(ripple))

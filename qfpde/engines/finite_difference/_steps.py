@@ -146,7 +146,7 @@ def _next_period(
             while events[index].time < end:
                 index += 1
     count = int(_STEPS * math.sqrt((end - start) / contract.expiry) + 0.5)
-    return end, index, max(least, count)
+    return end, index, max(least, count, int(grid.step_rate * (end - start)))
 
 
 @lean
