@@ -8,6 +8,7 @@ from qfpde.engines._results import Greeks, Valuation
 from qfpde.engines.chain import CTMCEngine
 from qfpde.engines.eigenfunction import EigenfunctionEngine
 from qfpde.engines.finite_difference import FiniteDifferenceEngine
+from qfpde.engines.integral_equation import IntegralEquationEngine
 from qfpde.engines.regime_switching import RegimeSwitchingEngine
 from qfpde.engines.simulation import CTMCSimulationEngine, EulerEngine
 from qfpde.engines.transparent import (
@@ -65,6 +66,7 @@ __all__ = [
     "Greeks",
     "HanWu",
     "InputError",
+    "IntegralEquationEngine",
     "LocalVolatility",
     "Mayfield",
     "Neumann",

@@ -12,11 +12,13 @@ from qfpde.engines._option_engine import OptionEngine
 from qfpde.engines._problem import Feature, OptionBatch
 from qfpde.engines._results import Prices
 from qfpde.engines.finite_difference import FiniteDifferenceEngine
+from qfpde.engines.integral_equation import IntegralEquationEngine
 from qfpde.engines.regime_switching import RegimeSwitchingEngine
 
 # Fastest first. A row that one cannot price to the tolerance goes on to the next.
 DEFAULT_ENGINES: tuple[OptionEngine, ...] = (
     AnalyticEngine(),
+    IntegralEquationEngine(),
     FiniteDifferenceEngine(),
     RegimeSwitchingEngine(),
 )

@@ -51,13 +51,23 @@ class OptionProblem:
         return np.maximum(spot - self.strike if self.call else self.strike - spot, 0.0)
 
     def as_batch(self) -> "OptionBatch":
-        curves = (self.rate, self.dividend_yield, self.volatility)
-        flat = [value if isinstance(value, float | int) else 0.0 for value in curves]
-        shaped = [None if isinstance(value, float | int) else value for value in curves]
-        terms = Terms(self.drops, *shaped, self.barrier, self.exercise_times)  # type: ignore[call-arg]
+        coefficients = (self.rate, self.dividend_yield, self.volatility)
+        flat = [value if isinstance(value, float | int) else 0.0 for value in coefficients]
+        terms = Terms(
+            self.drops,
+            self.rate if isinstance(self.rate, PiecewiseConstant) else None,
+            self.dividend_yield if isinstance(self.dividend_yield, PiecewiseConstant) else None,
+            None if isinstance(self.volatility, float | int) else self.volatility,
+            self.barrier,
+            self.exercise_times,
+        )
         numbers = np.array([self.spot, self.strike, self.expiry, *flat], dtype=float)[:, None]
-        flags = np.array([self.call, self.american])[:, None]
-        return OptionBatch(*flags, *numbers, np.zeros(1, np.int64), (terms,))  # type: ignore[arg-type,call-arg]
+        spot, strike, expiry, rate, income, volatility = numbers
+        call, american = np.array([[self.call], [self.american]])
+        first = np.zeros(1, np.int64)
+        return OptionBatch(
+            call, american, spot, strike, expiry, rate, income, volatility, first, (terms,)
+        )
 
 
 class Terms(NamedTuple):

@@ -2,8 +2,19 @@
 
 import math
 
+import numpy as np
+
 from qfpde.numerics._jit import lean
-from qfpde.numerics._lanes import Lanes, exponent_of, maximum, minimum, nearest, power_of_two, splat
+from qfpde.numerics._lanes import (
+    Lanes,
+    exponent_of,
+    maximum,
+    minimum,
+    nearest,
+    power_of_two,
+    splat,
+    where,
+)
 
 # ln 2 in two parts: the first has trailing zeros, so that its multiples are exact.
 _LN2_HIGH = 0.693145751953125
@@ -34,3 +45,41 @@ def log(x: Lanes) -> Lanes:
     for coefficient in _ATANH_SERIES:
         series = series * (s * s) + coefficient
     return n * math.log(2.0) + s * series
+
+
+def _mills_series() -> tuple[float, ...]:
+    """(x + c) Φ(-x)/φ(x) as a polynomial in (x - c)/(x + c), which is smooth out to x = ∞."""
+    top = (_FARTHEST - _MILLS_CENTRE) / (_FARTHEST + _MILLS_CENTRE)
+    count = 17
+    t = (top - 1) / 2 + (top + 1) / 2 * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    values = [
+        (x + _MILLS_CENTRE)
+        * math.erfc(x / math.sqrt(2))
+        * math.exp(x * x / 2)
+        * math.sqrt(math.pi / 2)
+        for x in _MILLS_CENTRE * (1 + t) / (1 - t)
+    ]
+    return tuple(np.linalg.solve(np.vander(t), values).tolist())
+
+
+_FARTHEST, _MILLS_CENTRE = 30.0, 5.0
+_MILLS_SERIES = _mills_series()
+
+
+@lean
+def density(x: Lanes) -> Lanes:
+    """The standard normal density φ, taken as 0 beyond 30 deviations."""
+    return where(abs(x) > _FARTHEST, 0.0, exp(-0.5 * x * x)) * (1 / math.sqrt(2 * math.pi))
+
+
+@lean
+def distribution(x: Lanes, its_density: Lanes) -> Lanes:
+    """The standard normal distribution Φ, to 1e-12 of itself however far into the lower tail."""
+    size = minimum(_FARTHEST, abs(x))
+    inverse = 1.0 / (size + _MILLS_CENTRE)
+    t = (size - _MILLS_CENTRE) * inverse
+    series = splat(0.0)
+    for coefficient in _MILLS_SERIES:
+        series = series * t + coefficient
+    tail = its_density * inverse * series
+    return where(x < 0.0, tail, 1.0 - tail)
