@@ -185,3 +185,11 @@ def test_a_put_with_dividends_that_is_only_just_worth_keeping(
     tight = prices(puts, FiniteDifferenceEngine(tolerance=5e-7))
     assert tight[3] > strike - 100 + 1.5e-3
     assert (prices(puts, engine) - tight).abs().max() <= 100 * (1e-5 + 5e-7)
+
+
+@pytest.mark.parametrize("volatility", [1e-6, 0.002, 0.03])
+def test_a_put_is_exercised_once_a_dividend_has_taken_the_whole_spot(volatility):
+    later = [CashDividend(0.6, 0.07), CashDividend(2.0, 50), CashDividend(3.0, 109)]
+    stock = Underlying(100, volatility, 0.04, dividends=[CashDividend(0.45, 116), *later])
+    put = AmericanOption(stock, 105, 4, "put")
+    assert put.price() == pytest.approx(105 * math.exp(-0.04 * 0.45), abs=1e-3)

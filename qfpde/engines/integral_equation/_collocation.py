@@ -16,7 +16,7 @@ NODES = (5, 8, 12, 18, 27, 40, 60)
 
 
 class Rule(NamedTuple):
-    """∫ f(t) dt over (0, τ) is τ Σ weight·f(τ·root²). `reads[k]` gives y² at τ - t from the nodes."""
+    """∫ f(t) dt over (0, τ) is τ Σ weight·f(τ·root²). `reads` gives each y² at τ - t."""
 
     root: Floats
     weight: Floats

@@ -25,7 +25,7 @@ from qfpde.numerics._threads import map_threads, shares
 
 _LEAST_SHARE, _MOST_SHARE = 512, 8192
 _BOUNDARY_TIMES = 160
-# What happens with a weight below e to the minus this is ignored, as is a premium below _NO_PREMIUM.
+# What happens with a weight below e to the minus this is ignored.
 _FORGOTTEN = 25.0
 _NO_PREMIUM = 1e-12
 _NO_LEVEL = np.empty((0, 0))
