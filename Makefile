@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench wheel-test
 
 demo: $(VENV)/.installed
 	$(BIN)/qfpde chain
@@ -18,6 +18,10 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks
+
+# PYTHON chooses the version: make wheel-test PYTHON=python3.13
+wheel-test:
+	bash tests/install.sh $(PYTHON)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
