@@ -94,7 +94,7 @@ def _choose_grid(contract: Any, events: Records, tolerance: float, grid: Any) ->
     grid.tempted = survey.first_variance < math.inf
     grid.steps = count_steps(contract, events, grid)
 
-    resolved = math.sqrt(survey.last_variance) > 0.6 * grid.cell
+    resolved = math.sqrt(survey.last_variance) > 0.6 * grid.cell and not survey.jumpy
     grid.smooth = resolved and not still and survey.boundaries != TWO_BOUNDARIES
     grid.boundaries = survey.boundaries
     needed = grid.cells

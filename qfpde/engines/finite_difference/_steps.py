@@ -10,6 +10,7 @@ from typing import Any
 from qfpde._arrays import Floats
 from qfpde.engines._timeline import Records
 from qfpde.engines.finite_difference._symmetry import (
+    changes_sharply,
     coefficients,
     has_drop,
     is_tempting,
@@ -38,8 +39,6 @@ FIELDS = 12
 # Roughly where a put's exercise boundary lies, as a share of the strike. It only places steps.
 TYPICAL_BOUNDARY = 0.7
 
-# A smaller change of rate or yield is integrated through, so that a market curve costs no steps.
-_SHARP_CHANGE = 0.005
 # A shorter pause in exercise, as a share of its period, already falls among the short steps.
 _LONG_PAUSE = 0.15
 # The steps of the coarsest grid over a life of one period; a shorter period gets fewer.
@@ -163,8 +162,8 @@ def _ends_period(contract: Any, events: Records, grid: Any, index: int) -> bool:
     event, following = events[index], events[index + 1]
     if has_drop(event) or event.exercisable or following.volatility != event.volatility:
         return True
-    change = abs(following.rate - event.rate) + abs(following.dividend_yield - event.dividend_yield)
-    return bool(grid.thinnest_layer < math.inf or (contract.american and change > _SHARP_CHANGE))
+    still = grid.thinnest_layer < math.inf
+    return bool(still or (contract.american and changes_sharply(event, following)))
 
 
 @lean

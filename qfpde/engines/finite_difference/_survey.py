@@ -4,7 +4,12 @@ import math
 from typing import Any, NamedTuple
 
 from qfpde.engines._timeline import Records
-from qfpde.engines.finite_difference._symmetry import coefficients, has_drop, is_tempting
+from qfpde.engines.finite_difference._symmetry import (
+    changes_sharply,
+    coefficients,
+    has_drop,
+    is_tempting,
+)
 from qfpde.numerics._jit import lean
 
 # How many boundaries exercise between events can have: each needs a sweep of its own.
@@ -21,6 +26,7 @@ class Survey(NamedTuple):
     lowest_turn: float  # the least x at which exercise starts or ceases to pay
     boundaries: int
     early: bool  # exercise before expiry may pay
+    jumpy: bool  # there are exercise dates, or sharp changes in a coefficient
     steady: bool  # no dividend, and constant coefficients
 
 
@@ -30,7 +36,7 @@ def survey_life(contract: Any, events: Records) -> Survey:
     layer = first_variance = math.inf
     at_last_drop = -math.inf
     lowest_turn = 1.0
-    pays = borrows = negative = False
+    pays = borrows = negative = jumpy = False
     index = contract.first_event
     while start < contract.expiry:
         event = events[index]
@@ -52,6 +58,8 @@ def survey_life(contract: Any, events: Records) -> Survey:
             event.exercisable or is_tempting(contract, events, index)
         ):
             first_variance = min(first_variance, variance)
+        if event.time < contract.expiry:
+            jumpy |= event.exercisable > 0 or changes_sharply(event, events[index + 1])
         if has_drop(event) and event.time < contract.expiry:
             at_last_drop = variance
         start = event.time
@@ -71,6 +79,7 @@ def survey_life(contract: Any, events: Records) -> Survey:
         lowest_turn,
         boundaries,
         pays or first_variance < math.inf,
+        jumpy,
         steady,
     )
 

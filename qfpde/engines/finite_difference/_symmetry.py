@@ -13,6 +13,8 @@ from qfpde.numerics._jit import lean
 
 # The frame follows a dividend only so far, since one may take the whole spot.
 _LEAST_KEPT = 0.25
+# A smaller change of rate or yield is integrated through, so that a market curve costs no steps.
+_SHARP_CHANGE = 0.005
 
 
 @lean
@@ -33,6 +35,12 @@ def coefficients(contract: Any, event: Any) -> tuple[float, float, float]:
 @lean
 def has_drop(event: Any) -> bool:
     return bool(event.cash > 0 or event.kept < 1)
+
+
+@lean
+def changes_sharply(event: Any, following: Any) -> bool:
+    change = abs(following.rate - event.rate) + abs(following.dividend_yield - event.dividend_yield)
+    return bool(change > _SHARP_CHANGE or following.volatility != event.volatility)
 
 
 @lean
