@@ -9,14 +9,18 @@ from qfpde._errors import InputError
 from qfpde.engines._analytic import AnalyticEngine
 from qfpde.engines._binomial import BinomialEngine
 from qfpde.engines._option_engine import OptionEngine
+from qfpde.engines.chain import CTMCEngine
 from qfpde.engines.finite_difference import FiniteDifferenceEngine
+from qfpde.engines.integral_equation import IntegralEquationEngine
 from qfpde.engines.transparent import TransparentBoundaryEngine
 
 ENGINES: dict[str, Any] = {
     "finite-difference": FiniteDifferenceEngine,
+    "integral-equation": IntegralEquationEngine,
     "analytic": AnalyticEngine,
     "binomial": BinomialEngine,
     "transparent": TransparentBoundaryEngine,
+    "ctmc": CTMCEngine,
 }
 _SHORT_NAMES = {"fd": "finite-difference"}
 

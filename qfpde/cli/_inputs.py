@@ -27,6 +27,10 @@ DividendSchedule = Annotated[
     str | None,
     typer.Option(metavar="FILE|DATE:AMOUNT,...", help="Future dividends, to use as they are."),
 ]
+Ticker = Annotated[
+    str | None,
+    typer.Option(help="The underlying to take from a file of many.", rich_help_panel=_FILES),
+]
 Columns = Annotated[
     list[str] | None,
     typer.Option(
@@ -64,6 +68,13 @@ def split_list(values: Iterable[str] | None) -> list[str]:
 
 def decimal_or_percent(text: str) -> float:
     return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+
+
+def fraction_option(*names: str, **settings: Any) -> Any:
+    """An option that takes 0.25 or 25%."""
+    return typer.Option(
+        *names, parser=lambda text: decimal_or_percent(str(text)), metavar="NUMBER", **settings
+    )
 
 
 def read_rate(text: str | None, **hints: Any) -> float | pd.DataFrame | None:
@@ -113,11 +124,16 @@ def _listed_dividends(text: str) -> pd.DataFrame:
     return pd.DataFrame(pairs, columns=["ex_date", "amount"])
 
 
-def check_output(output: Path, inputs: Iterable[str | None]) -> None:
+def check_output(output: Path, inputs: Iterable[str | Path | None]) -> None:
     """Refuse, before any long work, an output that cannot be written or would replace an input."""
     from market._output import table_writer
 
     table_writer(output)
+    check_not_input("--output", output, inputs)
+
+
+def check_not_input(flag: str, output: Path, inputs: Iterable[str | Path | None]) -> None:
+    output = output.expanduser()
     for path in (Path(name).expanduser() for name in inputs if name):
         if path.exists() and output.exists() and output.samefile(path):
-            raise InputError(f"--output is {output}, which is also an input: choose another name")
+            raise InputError(f"{flag} is {output}, which is also an input: choose another name")

@@ -2,26 +2,17 @@
 
 import json
 from dataclasses import asdict, replace
-from datetime import UTC, datetime
 from typing import Annotated, Any
 
 import typer
 
-import qfpde
-from qfpde._checks import choice
 from qfpde._errors import InputError
 from qfpde.cli._engines import EngineName, Tolerance, choose_engine
-from qfpde.cli._inputs import decimal_or_percent, split_list
+from qfpde.cli._inputs import fraction_option
+from qfpde.cli._option_flags import OptionFlags
 from qfpde.cli._terminal import console, note, table
 
-_STYLES = {"american": qfpde.AmericanOption, "european": qfpde.EuropeanOption}
 _ANY_VOLATILITY = 0.2
-
-
-def _fraction(*names: str, help: str) -> Any:
-    return typer.Option(
-        *names, parser=lambda text: decimal_or_percent(str(text)), metavar="NUMBER", help=help
-    )
 
 
 def price(
@@ -30,13 +21,15 @@ def price(
     expiry: Annotated[str, typer.Option(metavar="YEARS|DATE", help="Such as 0.5 or 2026-01-16.")],
     kind: Annotated[str, typer.Option(metavar="call|put", help="The right bought.")],
     volatility: Annotated[
-        float | None, _fraction("--volatility", "--vol", help="0.25 or 25%.")
+        float | None, fraction_option("--volatility", "--vol", help="0.25 or 25%.")
     ] = None,
     quote: Annotated[
         float | None, typer.Option("--price", help="A price from which to imply the volatility.")
     ] = None,
-    rate: Annotated[float | None, _fraction(help="Continuously compounded. By default 0.")] = None,
-    dividend_yield: Annotated[float, _fraction(help="Also any borrow cost.")] = 0.0,
+    rate: Annotated[
+        float | None, fraction_option(help="Continuously compounded. By default 0.")
+    ] = None,
+    dividend_yield: Annotated[float, fraction_option(help="Also any borrow cost.")] = 0.0,
     dividend: Annotated[
         list[str] | None, typer.Option(metavar="TIME:AMOUNT", help="A cash dividend. Repeatable.")
     ] = None,
@@ -58,20 +51,24 @@ def price(
     if (volatility is None) == (quote is None):
         raise InputError("give --volatility, or --price to imply it from, but not both")
     pricer = choose_engine(engine, tolerance)
-    when = _time(expiry)
-    dividends = [_pair("--dividend", item, "0.12:0.26") for item in split_list(dividend)]
-    cash = [qfpde.CashDividend(_time(time), amount) for time, amount in dividends]
-    today: Any = as_of
-    if as_of is None and not all(isinstance(t, float) for t in [when, *(c.time for c in cash)]):
-        today = datetime.now(UTC)
-        note(f"Dates count from now, {today:%Y-%m-%d %H:%M} UTC; --as-of overrides this.")
     start = _ANY_VOLATILITY if volatility is None else volatility
-    stock = qfpde.Underlying(spot, start, rate or 0.0, dividend_yield, cash, today)
-    style = _STYLES[choice("--exercise", exercise.lower(), tuple(_STYLES))]
-    option = style(stock, strike, when, kind.lower(), _barrier(barrier, rebate))
+    option = OptionFlags(
+        spot=spot,
+        strike=strike,
+        expiry=expiry,
+        kind=kind,
+        volatility=start,
+        rate=rate or 0.0,
+        dividend_yield=dividend_yield,
+        dividend=dividend or (),
+        exercise=exercise,
+        barrier=barrier,
+        rebate=rebate,
+        as_of=as_of,
+    ).option()
     if quote is not None:
         volatility = option.implied_volatility(quote, pricer)
-        option = replace(option, underlying=replace(stock, volatility=volatility))
+        option = replace(option, underlying=replace(option.underlying, volatility=volatility))
     value = option.value(pricer)
     result = {"price": value.price, "error": value.error, "volatility": volatility}
     result |= asdict(option.greeks(pricer))
@@ -82,29 +79,6 @@ def price(
         print(json.dumps(result | {"engine": priced_by}, indent=2))
     else:
         _show(f"{exercise.capitalize()} {kind.lower()}, by {priced_by}", result, quote is not None)
-
-
-def _time(text: str) -> Any:
-    """Years if the text is a number; otherwise a date, which the library reads."""
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
-def _pair(flag: str, text: str, example: str) -> tuple[str, float]:
-    first, _, second = text.rpartition(":")
-    if not first or not isinstance(number := _time(second), float):
-        raise InputError(f"{flag} is {text!r}: give it as {example}")
-    return first, number
-
-
-def _barrier(text: str | None, rebate: float) -> qfpde.Barrier | None:
-    if text is not None:
-        return qfpde.Barrier(*_pair("--barrier", text, "down-and-out:90"), rebate)
-    if rebate:
-        raise InputError(f"--rebate is {rebate:g}, but there is no barrier: give --barrier")
-    return None
 
 
 def _show(title: str, result: dict[str, Any], implied: bool) -> None:

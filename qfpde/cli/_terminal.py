@@ -1,7 +1,9 @@
 """Results go to standard output; notes, progress and failures to standard error."""
 
 import math
+import os
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -21,6 +23,26 @@ def console(*, stderr: bool = False) -> Console:
     return Console(stderr=stderr, width=width, markup=False, emoji=False, highlight=False)
 
 
+def layout_width(screen: Console) -> int:
+    """The columns to lay out for: the terminal's; in a pipe, those of COLUMNS, or 80."""
+    if sys.stdout.isatty():
+        return screen.width
+    asked = os.environ.get("COLUMNS", "")
+    return min(max(int(asked), 40), screen.width) if asked.isdecimal() else 80
+
+
+def paragraph(screen: Console, text: str, style: str = "", *, hanging: bool = False) -> None:
+    """Print text, broken only at spaces."""
+    lines = textwrap.wrap(
+        printable(text),
+        layout_width(screen),
+        subsequent_indent="  " * hanging,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    screen.print("\n".join(lines), style=style, soft_wrap=True)
+
+
 def printable(text: str) -> str:
     """One line, with nothing that a terminal would obey or could not encode."""
     line = "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))
@@ -30,6 +52,10 @@ def printable(text: str) -> str:
 
 def note(text: str) -> None:
     console(stderr=True).print(f"note: {printable(text)}", style="yellow", soft_wrap=True)
+
+
+def wrote(what: str, path: object) -> None:
+    console(stderr=True).print(printable(f"Wrote {what} to {path}"), soft_wrap=True)
 
 
 def fail(text: str) -> None:
