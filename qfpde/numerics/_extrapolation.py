@@ -2,7 +2,7 @@
 
 Source: Feng and Linetsky (2008), as given by Meier, Li and Zhang (2019), section 5.2. A basic step
 is crossed in 1, 2, ..., 8 substeps, one count to a vector lane, and the eight results are
-extrapolated to a substep of zero. The last two entries of the tableau set the next basic step.
+extrapolated to a substep of zero. The last entries of the tableau set the next basic step.
 """
 
 import math
@@ -14,6 +14,8 @@ from qfpde.numerics._jit import inner, kernel, lean
 from qfpde.numerics._lanes import WIDTH, load, splat, store, where, workspace
 
 _MAX_STEPS = 200_000
+_USUAL_STEPS = 20
+_ROUNDING = 1e-13
 
 
 def _tableau_weights(first: int) -> Floats:
@@ -24,7 +26,10 @@ def _tableau_weights(first: int) -> Floats:
 
 
 _WEIGHTS = _tableau_weights(1)
-_ERROR_WEIGHTS = _WEIGHTS - _tableau_weights(2)
+_LAST_CHANGE = _WEIGHTS - _tableau_weights(2)
+# The last change alone vanishes for modes that decay at certain rates. This blend with the one
+# before it vanishes at others, and their sum is never below a fifth of any mode's true error.
+_GUARD = _tableau_weights(2) - _tableau_weights(3) - 2.5 * _LAST_CHANGE
 
 
 @kernel
@@ -51,13 +56,15 @@ def extrapolate(
     # Negative killing, as under negative rates, must not bring a pivot near zero.
     longest = 0.5 / _largest_growth(rates[2])
     now, step, row = 0.0, min(times[0], longest), 0
-    for _ in range(_MAX_STEPS + len(times)):
+    for tries in range(_MAX_STEPS + len(times)):
         left = times[row] - now
         span = left / max(math.ceil(left / step - 0.05), 1)
         _generate(rates, transposed, values, change)
         _factor(rates, transposed, span, counts, work)
         _substeps(change, span, counts, work)
-        excess = _combine(work[4], values, stepped) / tolerance
+        # The errors of a long march add up, so its later steps are allowed less.
+        allowed = max(tolerance / max((tries - row) / _USUAL_STEPS, 1.0), _ROUNDING)
+        excess = _combine(work[4], values, stepped) / allowed
         if not math.isfinite(excess):
             break
         if excess > 1:
@@ -147,11 +154,13 @@ def _combine(gains: Floats, values: Floats, stepped: Floats) -> float:
     """Extrapolate into `stepped`, and return the largest error, which is NaN if any is."""
     worst = 1e-300
     for i in range(len(values)):
-        gain = error = 0.0
+        gain = change = guard = 0.0
         for lane in range(WIDTH):
             gain += _WEIGHTS[lane] * gains[i, lane]
-            error += _ERROR_WEIGHTS[lane] * gains[i, lane]
+            change += _LAST_CHANGE[lane] * gains[i, lane]
+            guard += _GUARD[lane] * gains[i, lane]
         stepped[i] = values[i] + gain
-        if not abs(error) <= worst * (1 + abs(values[i])):
-            worst = abs(error) / (1 + abs(values[i]))
+        error = abs(change) + abs(guard)
+        if not error <= worst * (1 + abs(values[i])):
+            worst = error / (1 + abs(values[i]))
     return worst

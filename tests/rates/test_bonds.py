@@ -1,3 +1,4 @@
+import dataclasses
 import datetime as dt
 import math
 
@@ -21,6 +22,7 @@ from qfpde import (
     par_yields,
 )
 from tests.rates.cases import MODELS, reference
+from tests.rates.collocation import collocate
 
 VASICEK, PEER = Vasicek(0.1, 0.05, 0.01, 0.03), ql.Vasicek(0.03, 0.1, 0.05, 0.01)
 FLAT = Vasicek(0.0, 0.0, 0.0, 0.04)
@@ -152,6 +154,16 @@ def test_options_as_volatility_vanishes(kind, sigma):
     one, five = discount_factors(model := kind(0.3, 0.05, sigma, 0.03), [1, 5])
     option = BondOption(ZeroCouponBond(model, 5), 0.8, 1, "call")
     assert option.price() == pytest.approx(five - 0.8 * one, abs=1e-10)
+
+
+@pytest.mark.parametrize("gain", [1e-6, 1e-5, -1e-5])
+def test_a_strike_at_the_bonds_highest_price(gain):
+    """The call pays on the floor and hardly anywhere else, which coarse grids all miss."""
+    model = MODELS[0]
+    highest = collocate(dataclasses.replace(model, short_rate=0.0), 4, discounted=True)
+    true = max(gain, 0) * collocate(model, 1, discounted=True, on_floor=True)
+    option = BondOption(ZeroCouponBond(model, 5), highest - gain, 1, "call")
+    assert option.price() == pytest.approx(true, abs=1e-7)
 
 
 def test_american_call_on_a_zero_is_european_above_a_floor():

@@ -21,6 +21,7 @@ from qfpde import (
 from qfpde.engines.chain._mesh import Level
 from qfpde.engines.chain._rate_chains import RateChains
 from qfpde.engines.chain._reach import reach
+from qfpde.numerics._exponentials import Extrapolation
 from tests.rates.cases import MODELS, reference
 from tests.rates.collocation import collocate
 
@@ -51,6 +52,15 @@ def test_random_models_against_collocation(seed):
     atom, survival = collocate(model, time, on_floor=True), collocate(model, time, level=level)
     assert floor_probability(model, time) == pytest.approx(atom, abs=1e-6)
     assert survival_probability(model, level, time) == pytest.approx(survival, abs=1e-6)
+
+
+def test_no_rate_of_decay_slips_past_the_step_control():
+    tolerance, times = 1e-7, np.ones(1)
+    for decay in np.geomspace(0.1, 1e5, 3000):
+        rates = np.array([[0.0], [0.0], [decay]])
+        for size in (1e-3, 1.0):
+            found = Extrapolation(rates, 0, tolerance).apply(np.full(1, size), times)[0, 0]
+            assert abs(found - size * math.exp(-decay)) < 9 * tolerance
 
 
 def test_series_agrees():

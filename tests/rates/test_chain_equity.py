@@ -86,6 +86,16 @@ def test_finite_differences_agree(build, kind):
     )
 
 
+def test_a_call_at_enormous_variance_is_the_share():
+    option = EuropeanOption(Underlying(100, 5.0, 0.05, 0.01), 100, 30, "call")
+    assert option.price(CTMCEngine()) == pytest.approx(100 * np.exp(-0.3), abs=1e-3)
+
+
+def test_a_bermudan_may_be_exercised_today():
+    option = BermudanOption(STOCK, 200, [0, 1], "put")
+    assert (option.price(CTMCEngine()), option.greeks(CTMCEngine()).delta) == (100, -1)
+
+
 def test_what_it_lacks():
     surface = Underlying(100, LocalVolatility(lambda time, spots: np.full_like(spots, 0.2)))
     with pytest.raises(UnsupportedError, match="local volatility: use FiniteDifferenceEngine"):

@@ -12,7 +12,7 @@ from qfpde.engines.chain._chain import Chain
 from qfpde.engines.chain._exercise import Right, roll_back_with_exercise, steps_for
 from qfpde.engines.chain._rate_chains import RateChains
 from qfpde.engines.chain._reach import reach
-from qfpde.engines.chain._refinement import Resolution, Settings
+from qfpde.engines.chain._refinement import Resolution, Settings, Solver
 from qfpde.models._short_rates import ShortRateModel
 from qfpde.numerics._kinks import averaged_positive_part, positive_part
 
@@ -36,10 +36,11 @@ def bond(settings: Settings, problem: BondProblem) -> Estimate:
     def solver(resolution: Resolution) -> Floats:
         chain = chains.discounting(resolution)
         if rights:
-            return np.array([chain.today(_bond_values(chain, problem, 0.0))])
+            values, margins = _bond_values(chain, problem, 0.0)
+            return np.array([chain.today(values), *margins])
         return np.array([amounts @ chain.present_values(np.ones_like(chain.nodes), times)])
 
-    return first_of(settings.solve(chains.mesh, solver, size=_face))
+    return _price(settings, chains, solver)
 
 
 def bond_option(settings: Settings, problem: BondOptionProblem) -> Estimate:
@@ -49,19 +50,20 @@ def bond_option(settings: Settings, problem: BondOptionProblem) -> Estimate:
 
     def solver(resolution: Resolution) -> Floats:
         chain = chains.discounting(resolution)
-        asset = _bond_values(chain, underlying.after(expiry), expiry)
+        asset, margins = _bond_values(chain, underlying.after(expiry), expiry)
         gain = sign * (asset - problem.cash_strike(expiry))
         if not problem.american:
-            return chain.present_values(positive_part(gain), np.array([expiry]))
+            price = chain.present_values(positive_part(gain), np.array([expiry]))[0]
+            return np.array([price, gain[0], *margins])
         values = averaged_positive_part(gain)
-        _roll_back_american(chain, problem, values, asset, resolution)
-        return np.array([chain.today(values)])
+        margins += _roll_back_american(chain, problem, values, asset, resolution)
+        return np.array([chain.today(values), gain[0], *margins])
 
-    held = first_of(settings.solve(chains.mesh, solver, size=_face, exercise=problem.american))
+    held = _price(settings, chains, solver, problem.american)
     if not problem.american:
-        return Estimate(max(held.value, 0.0), held.error)
+        return held
     price, error = bond(settings, underlying)
-    exercised = max(sign * (price - problem.cash_strike(0.0)), 0.0)
+    exercised = sign * (price - problem.cash_strike(0.0))
     return Estimate(max(held.value, exercised), max(held.error, error))
 
 
@@ -73,19 +75,23 @@ def cap(settings: Settings, problem: CapProblem) -> Estimate:
     chains = _chains(settings, problem.model, problem.times[0], problem.times[-1])
 
     def solver(resolution: Resolution) -> Floats:
-        chain, total = chains.discounting(resolution), np.zeros(1)
+        chain, total, margins = chains.discounting(resolution), 0.0, []
         for tenor, times in resets.items():
             repaid = chain.roll_back(np.full_like(chain.nodes, 1 + problem.strike * tenor), tenor)
             payoff = positive_part(1 - repaid if problem.cap else repaid - 1)
             total += chain.present_values(payoff, np.array(times)).sum()
-        return total
+            margins.append(len(times) * (1 - repaid[0]))
+        return np.array([total, *margins])
 
-    value, error = first_of(settings.solve(chains.mesh, solver, size=_face))
-    return Estimate(max(value, 0.0), error)
+    return _price(settings, chains, solver)
 
 
-def first_of(estimates: Estimates) -> Estimate:
-    return Estimate(float(estimates.values[0]), float(estimates.errors[0]))
+def _price(
+    settings: Settings, chains: RateChains, solver: Solver, exercise: bool = False
+) -> Estimate:
+    """`solver` gives a price, and then the gain on the floor from each decision that it made."""
+    found = settings.solve(chains.mesh, solver, size=_face, exercise=exercise, margins=True)
+    return Estimate(max(float(found.values[0]), 0.0), float(found.errors[0]))
 
 
 def _face(values: Floats) -> float:
@@ -97,26 +103,27 @@ def _chains(settings: Settings, model: ShortRateModel, soonest: float, last: flo
     return RateChains.spanning(model, reach(model, float(last), settings.escape_chance), soonest)
 
 
-def _bond_values(chain: Chain, problem: BondProblem, time: float) -> Floats:
-    """The bond's worth in each state at `time`, which is before all of its dates."""
+def _bond_values(chain: Chain, problem: BondProblem, time: float) -> tuple[Floats, list[float]]:
+    """The bond's worth in each state at `time`, before all its dates; and the floor's gains."""
     payments, calls, puts = dict(problem.payments), dict(problem.calls), dict(problem.puts)
     dates = sorted({time, *payments, *calls, *puts}, reverse=True)
-    values = np.zeros_like(chain.nodes)
+    values, margins = np.zeros_like(chain.nodes), []
     for date, earlier in pairwise(dates):
         held = values
-        if date in calls:
-            values = values - positive_part(held - calls[date])
-        if date in puts:
-            values = values + positive_part(puts[date] - held)
+        for prices, sign in ((calls, -1), (puts, 1)):
+            if date in prices:
+                gain = sign * (prices[date] - held)
+                values = values + sign * positive_part(gain)
+                margins.append(gain[0])
         values = chain.roll_back(values + payments.get(date, 0.0), date - earlier)
-    return values
+    return values, margins
 
 
 def _roll_back_american(
     chain: Chain, problem: BondOptionProblem, values: Floats, asset: Floats, resolution: Resolution
-) -> None:
-    """Take the option's `values` and the bond's, in `asset`, from expiry to today."""
-    sign = 1.0 if problem.call else -1.0
+) -> list[float]:
+    """Take the option's `values` and the bond's, in `asset`, to today. Return the floor's gains."""
+    sign, margins = 1.0 if problem.call else -1.0, []
     coupons = {time: amount for time, amount in problem.bond.payments if time <= problem.expiry}
     for date, earlier in pairwise(sorted({0.0, problem.expiry, *coupons}, reverse=True)):
         late = problem.cash_strike(date, before_payment=True)
@@ -126,4 +133,7 @@ def _roll_back_american(
         right = Right(sign, problem.cash_strike(earlier), late)
         steps = steps_for(resolution.level, (date - earlier) / problem.expiry)
         rates = chain.exponential.rates
+        margins.append(sign * (asset[0] - late))
         roll_back_with_exercise(rates, values, asset, True, right, date - earlier, steps)
+        margins.append(sign * (asset[0] - right.early))
+    return margins

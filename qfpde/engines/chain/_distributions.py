@@ -5,7 +5,6 @@ import numpy as np
 from qfpde._arrays import Floats
 from qfpde.engines._rate_engine import Estimate, Estimates
 from qfpde.engines._rate_problems import ExpectationProblem
-from qfpde.engines.chain._bonds import first_of
 from qfpde.engines.chain._breaks import HAIR
 from qfpde.engines.chain._mesh import Level
 from qfpde.engines.chain._rate_chains import RateChains
@@ -30,7 +29,7 @@ def floor_probability(settings: Settings, model: ShortRateModel, time: float) ->
         payoff[0] = chains.atom_share(chain.nodes)
         return chain.present_values(payoff, np.array([time]))
 
-    return first_of(settings.solve(chains.mesh, solver))
+    return _only(settings.solve(chains.mesh, solver))
 
 
 def survival_probability(
@@ -48,7 +47,7 @@ def survival_probability(
         chain = chains.undiscounted(resolution)
         return chain.present_values((chain.nodes != level).astype(float), np.array([time]))
 
-    return first_of(settings.solve(chains.mesh, solver))
+    return _only(settings.solve(chains.mesh, solver))
 
 
 def density(
@@ -84,7 +83,11 @@ def expectation(settings: Settings, problem: ExpectationProblem) -> Estimate:
         chain = chains.on(nodes, _sampled("killing", problem.killing, chains, nodes), resolution)
         return chain.present_values(payoff, np.array([time]))
 
-    return first_of(settings.solve(chains.mesh, solver))
+    return _only(settings.solve(chains.mesh, solver))
+
+
+def _only(estimates: Estimates) -> Estimate:
+    return Estimate(float(estimates.values[0]), float(estimates.errors[0]))
 
 
 def _sampled(name: str, function: RateFunction, chains: RateChains, nodes: Floats) -> Floats:

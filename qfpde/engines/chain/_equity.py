@@ -35,7 +35,7 @@ def price(settings: Settings, problem: OptionProblem) -> tuple[float, float]:
             exercise=problem.american,
         )
         value, error = value + sign * float(values[0]), error + float(errors[0])
-    least = float(problem.payoff(problem.spot)) if _is_exercisable(problem) else 0.0
+    least = float(problem.payoff(problem.spot)) if _is_exercisable_today(problem) else 0.0
     return max(value * problem.spot, least), error * problem.spot
 
 
@@ -59,12 +59,15 @@ def greeks(settings: Settings, problem: OptionProblem) -> Floats:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
     spot = problem.spot
     value, delta, gamma, vega, rho = (total * [spot, 1, 1 / spot, spot, spot]).tolist()
-    held = replace(problem, american=_is_exercisable(problem))
+    if 0.0 in problem.exercise_times and value < problem.payoff(spot):
+        return np.array([1.0 if problem.call else -1.0, 0.0, 0.0, 0.0, 0.0])
+    held = replace(problem, american=problem.american and _is_exercisable_today(problem))
     return np.array([delta, gamma, theta_from_equation(held, value, delta, gamma), vega, rho])
 
 
-def _is_exercisable(problem: OptionProblem) -> bool:
-    return problem.american and (problem.barrier is None or problem.barrier._knocks_out)
+def _is_exercisable_today(problem: OptionProblem) -> bool:
+    alive = problem.barrier is None or problem.barrier._knocks_out
+    return alive and (problem.american or 0.0 in problem.exercise_times)
 
 
 def _parts(problem: OptionProblem) -> list[tuple[float, SpotChains]]:

@@ -79,4 +79,4 @@ class KnockInChains(SpotChains):
         if not self.barrier._is_down:
             return held
         above = np.clip((after - spots[side][0]) / (drop.kept * cell_widths(spots)) + 0.5, 0, 1)
-        return above * held + (1 - above) * interpolate(logs, plain, targets)
+        return np.asarray(above * held + (1 - above) * interpolate(logs, plain, targets))

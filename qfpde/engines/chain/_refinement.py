@@ -13,6 +13,7 @@ from qfpde.numerics._exponentials import EXPONENTIALS, Exponential, Extrapolatio
 # The dense methods are held to what takes seconds, and megabytes.
 MOST_CELLS = {"extrapolation": 131_072, "eigen": 4_096, "squaring": 2_048}
 LEAST_CELLS = 8
+_COSTLY_CELLS = 15_000
 _MOST_CELLS_WITH_EXERCISE = 20_000
 # One step in time gets this share of the tolerance. Refining the grid shows nothing of the error
 # of all the steps, nor of the far ends, so it is allowed for as a multiple of one step's.
@@ -56,11 +57,13 @@ class Settings:
         size: Callable[[Floats], Floats | float] = lambda values: np.maximum(np.abs(values), 1.0),
         rough: bool = False,
         exercise: bool = False,
+        margins: bool = False,
     ) -> Estimates:
         """What `solver` tends to, within the tolerance times `size` if the limits allow.
 
         A `rough` problem has an O(h²) error whose constant varies from grid to grid. One with
-        continuous `exercise` is rough, and takes more time steps on each level.
+        continuous `exercise` is rough, and takes more time steps on each level. With `margins`,
+        the answers after the first are the gains from exercise on the floor: see `_undecided`.
         """
         if self.nodes is not None:
             return self._on_fixed_grid(
@@ -77,9 +80,13 @@ class Settings:
             if len(answers) < least:
                 continue
             values, errors = _limit(np.array(answers), self.scheme, rough)
+            if margins:
+                undecided = _undecided(np.array(answers[-least:])[:, 1:], values[1:], errors[1:])
+                values, errors = values[:1], errors[:1] + undecided
             scale = size(values)
             errors += _STEPS_IN_ERROR * self._step_tolerance * scale
-            if not (errors > self.tolerance * scale).any() or 2 * cells * level.split > most:
+            excess = float((errors / (self.tolerance * scale)).max())
+            if not (excess > 1 and _is_worth_refining(excess, cells * level.split, most)):
                 return Estimates(values, errors)
 
     def _on_fixed_grid(self, solver: Solver, cells: int) -> Estimates:
@@ -97,6 +104,21 @@ class Settings:
     def _step_tolerance(self) -> float:
         share = _STEP_SHARE if self.nodes is None else _STEP_SHARE / 10
         return max(share * min(self.tolerance, 1e-5), _LEAST_STEP_ERROR)
+
+
+def _is_worth_refining(excess: float, cells: int, most: int) -> bool:
+    """Whether a finer grid is allowed and, once grids are costly, could still be enough."""
+    return 2 * cells <= most and (cells < _COSTLY_CELLS or excess < (most / cells) ** 5)
+
+
+def _undecided(gains: Floats, limits: Floats, errors: Floats) -> float:
+    """The gains whose sign some grid has wrong.
+
+    The floor holds an atom. If every grid so far misjudges exercise there, they agree with each
+    other on the wrong answer.
+    """
+    wrong = ((gains > 0) != (limits > 0)).any(axis=0)
+    return float((np.abs(limits) + errors)[wrong].sum())
 
 
 def _limit(answers: Floats, scheme: int, rough: bool) -> tuple[Floats, Floats]:

@@ -104,6 +104,8 @@ class SpotChains:
         bands = generator_bands(
             spots, (rate - income) * spots, (volatility * spots) ** 2, 0.0, 0.0, 2
         )
+        if self.problem.call:  # Far enough up, a call is the share itself.
+            killing[-1] = income
         if self.barrier_node is not None:
             killing[self.barrier_node] = 0.0
         return Chain.of(logs, bands, killing, 0.0, resolution)
