@@ -31,6 +31,7 @@ class Carry:
     schedule: pd.DataFrame
     dividends: tuple[CashDividend, ...]
     notes: tuple[str, ...]
+    dividends_known: bool
 
 
 def years_until(moments: "pd.Series[Any]", as_of: pd.Timestamp) -> "pd.Series[float]":
@@ -56,7 +57,8 @@ def find_carry(
     schedule = schedule.assign(years=years_until(schedule["ex_date"] + _OPEN, snapshot.as_of))
     schedule = schedule[schedule["years"] > 0].reset_index(drop=True)
     cash = tuple(map(CashDividend, schedule["years"], schedule["amount"]))
-    return Carry(curve, schedule, cash, tuple(notes))
+    known = any(one is not None for one in (dividend_schedule, dividends, snapshot.dividends))
+    return Carry(curve, schedule, cash, tuple(notes), known)
 
 
 def _rate(
@@ -108,8 +110,8 @@ def _projected_schedule(
     history = snapshot.dividends if history is None else history
     if history is None:
         notes.append(
-            "No dividends are known, so none are assumed; give --dividends a history file, or "
-            "none if that is right."
+            "No dividends are known, so any that are paid count as borrow; give --dividends a "
+            "history file, or none if that is right."
         )
         return _schedule()
     if isinstance(history, pd.DataFrame) and history.empty:

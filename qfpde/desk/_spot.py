@@ -1,45 +1,50 @@
-"""The spot that a chain implies, once interest, dividends and early exercise are allowed for."""
+"""The spot at which a chain is valued."""
 
-import numpy as np
 import pandas as pd
 
 import market
-from qfpde.desk._carry import Carry
-from qfpde.desk._options import option_table
+from qfpde.desk._carry import Carry, years_until
+from qfpde.desk._fit._bands import read_bands
+from qfpde.desk._fit._parity import imply_carry, imply_spot
+from qfpde.desk._fit._stock import Stock
 from qfpde.engines._option_engine import OptionEngine
-from qfpde.instruments._tables import implied_volatilities, price_options
-
-_NEAR_STRIKES = 3
-_NEWTON_STEPS = 3
 
 
-def parity_spot(snapshot: market.Snapshot, carry: Carry, engine: OptionEngine | None) -> float:
-    """The spot at which the first expiry's calls and puts near the money agree on volatility.
+def timed_quotes(snapshot: market.Snapshot) -> pd.DataFrame:
+    """The snapshot's quotes, numbered from 0, with `years` to expiry."""
+    quotes = snapshot.quotes.reset_index(drop=True)
+    years = years_until(quotes["expires_at"], snapshot.as_of)
+    # A snapshot may have been moved to a later time since it was read.
+    lapsed = (years <= 0) & (quotes["status"] != "unreadable")
+    return quotes.assign(years=years, status=quotes["status"].mask(lapsed, "expired"))
 
-    Parity is only an inequality for American options, but equal volatilities mean the same. At a
-    fixed price dσ/dS = -delta/vega, which gives Newton's step.
+
+def parity_spot(
+    snapshot: market.Snapshot, carry: Carry, engine: OptionEngine | None = None
+) -> float:
+    """The spot at which the first expiry's calls and puts agree, with the next ones' borrow."""
+    bands = read_bands(timed_quotes(snapshot), snapshot.spot)
+    return imply_spot(Stock(snapshot.spot, carry.rate, carry.dividends), bands, None)
+
+
+def choose_spot(
+    snapshot: market.Snapshot, quotes: pd.DataFrame, stock: Stock, borrow: float | None
+) -> tuple[float, list[str]]:
+    """The snapshot's spot, unless the quotes were plainly made at another; and a note if so.
+
+    A stock's close and its options' last quotes are moments apart. Over a day or two, even a few
+    cents of difference would pass for a large borrow, and make early exercise look worthwhile.
     """
-    spot = snapshot.spot
-    options = option_table(snapshot, spot, carry)[snapshot.quotes["status"].to_numpy() == "ok"]
-    options = _near_pairs(options.drop_duplicates(["expiry", "strike", "kind"]), spot)
-    for _ in range(_NEWTON_STEPS if len(options) else 0):
-        options["spot"] = spot
-        options["volatility"] = implied_volatilities(options, engine)["implied_volatility"]
-        greeks = price_options(options, engine, greeks=True)
-        options["slope"] = -greeks["delta"] / greeks["vega"]
-        call, put = (options[options["kind"] == k].set_index("strike") for k in ("call", "put"))
-        steps = (put["volatility"] - call["volatility"]) / (call["slope"] - put["slope"])
-        steps = steps[np.isfinite(steps)]
-        if steps.empty:
-            break
-        spot += float(np.clip(steps.median(), -0.1 * spot, 0.1 * spot))
-    return round(spot, 4)
-
-
-def _near_pairs(options: pd.DataFrame, spot: float) -> pd.DataFrame:
-    paired = options[options.duplicated(["expiry", "strike"], keep=False)]
-    first: pd.DataFrame = paired[paired["expiry"] == paired["expiry"].min()]
-    by_distance = first.sort_values("strike").sort_values(
-        "strike", key=lambda strike: (strike - spot).abs(), kind="stable"
+    bands = read_bands(quotes, stock.spot)
+    if snapshot.spot_source == "parity":
+        spot = imply_spot(stock, bands, borrow)
+        return spot, [f"With interest and dividends, parity puts the spot at {spot:.2f}."]
+    if not imply_carry(stock, bands, front=True).contradicts_spot():
+        return stock.spot, []
+    spot = imply_spot(stock, bands, None)
+    found = (
+        f"The first expiries' calls and puts agree on a spot of {spot:.2f}, not {stock.spot:.2f}"
     )
-    return by_distance.head(2 * _NEAR_STRIKES).copy()
+    if snapshot.spot_source == "given":
+        return stock.spot, [f"{found}. The spot given is kept, and the gap shows as borrow."]
+    return spot, [f"{found}, so that is used; --spot overrules it."]

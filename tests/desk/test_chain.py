@@ -80,13 +80,14 @@ def test_every_row_is_kept_and_has_numbers_or_a_reason():
     table.loc[0, ["bid", "ask"]] = [83.0, 84.0]
     table.loc[3, ["bid", "ask"]] = 0.0
     table.loc[9, ["bid", "ask"]] = [65.0, 66.0]
-    contracts = value_chain(table).contracts
+    contracts = value_chain(table, rate=0.0).contracts
     assert contracts["symbol"].tolist() == table["symbol"].tolist()
     odd = contracts["status"][contracts["status"] != "ok"]
     assert odd.to_dict() == {0: "stale", 3: "no quote", 9: "in exercise region"}
     numbers = contracts[["implied_volatility", "model_price", *GREEKS]]
-    assert numbers.loc[[0, 3]].isna().all(axis=None)
-    assert numbers.loc[9].tolist()[1:] == [65.5, -1, 0, 0, 0, 0]
+    assert numbers["implied_volatility"][odd.index].isna().all()
+    assert contracts["model_price"].tolist() == pytest.approx(chain()["last"].tolist(), abs=0.05)
+    assert numbers[GREEKS].notna().all(axis=None)
     assert numbers.drop(odd.index).notna().all(axis=None)
 
 
@@ -126,7 +127,7 @@ def test_bad_arguments(arguments, message):
 def test_the_summary_by_expiry_ignores_a_wild_quote():
     table = chain(expiries=[date(2025, 6, 20)])
     expiries = value_chain(table, rate=0.0).expiries
-    assert expiries.iloc[0, 2:].tolist() == pytest.approx([10, 10, 0.6, 0.6, 0.6], abs=1e-3)
+    assert expiries.iloc[0, 2:7].tolist() == pytest.approx([10, 10, 0.6, 0.6, 0.6], abs=1e-3)
     table.loc[9, ["bid", "ask"]] = [300.0, 301.0]
     assert value_chain(table, rate=0.0).expiries["atm_volatility"][0] == pytest.approx(
         0.6, abs=1e-3

@@ -1,0 +1,1 @@
+"""Fits smiles and borrow costs to a chain's quotes."""
