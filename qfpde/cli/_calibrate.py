@@ -28,7 +28,7 @@ def calibrate(
         list[str] | None,
         typer.Option(metavar="NAME=LOW:HIGH", help="Such as theta=0:10%. Repeatable."),
     ] = None,
-    starts: Annotated[int, typer.Option(help="From how many points to descend.")] = 8,
+    starts: Annotated[int, typer.Option(help="From how many points to descend.")] = 20,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE.json", help="Write the fit.")
     ] = None,

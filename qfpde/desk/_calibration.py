@@ -61,7 +61,7 @@ def calibrate(
     model: str = "sticky-ou",
     fixed: Mapping[str, float] | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
-    starts: int = 8,
+    starts: int = 20,
 ) -> Calibration:
     """Fit a model to par yields by bounded least squares. The same input gives the same fit.
 

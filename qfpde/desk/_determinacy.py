@@ -28,10 +28,11 @@ def undetermined(
     """
     errors = exact(best)
     correction = errors - quick(best)
-    variance = max(errors @ errors / max(len(errors) - len(best), 1), _ROUNDING_VARIANCE)
+    least = float(errors @ errors)
+    variance = max(least / max(len(errors) - len(best), 1), _ROUNDING_VARIANCE)
 
     def fits(values: Parameters) -> bool:
-        return bool(np.square(exact(values)).sum() < errors @ errors + _VARIANCES * variance)
+        return bool(np.square(exact(values)).sum() < least + _VARIANCES * variance)
 
     def refits(name: str, ends: list[float]) -> Iterator[Parameters]:
         low, high = box.bounds[name]

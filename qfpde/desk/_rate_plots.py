@@ -22,8 +22,10 @@ _YIELDS = {
 
 
 def maturity_label(years: float) -> str:
-    months = round(years * 12, 6)
-    return f"{months:g}M" if 0 < years < 1 and (2 * months).is_integer() else f"{years:g}Y"
+    months, days = round(years * 12, 6), round(years * 365, 6)
+    if 0 < years < 1 and (2 * months).is_integer():
+        return f"{months:g}M"
+    return f"{days:g}D" if 0 < years < 0.2 and days.is_integer() else f"{years:g}Y"
 
 
 def plot_term_structure(curve: pd.DataFrame, title: str) -> "Figure":
@@ -68,6 +70,6 @@ def plot_calibration(calibration: Calibration) -> "Figure":
 def _root_scale(axes: "Axes", shortest: float, longest: float) -> None:
     """Half the quotes lie within two years, and a linear axis would crowd them."""
     axes.set_xscale("function", functions=(lambda t: np.sqrt(np.abs(t)), np.square))
-    ticks = _TICKS[(_TICKS >= shortest) & (_TICKS <= longest)]
+    ticks = _TICKS[(shortest <= _TICKS) & (longest >= _TICKS)]
     axes.set_xticks(ticks, [maturity_label(tick) for tick in ticks])
     axes.set_xlim(shortest / 3, longest * 1.05)

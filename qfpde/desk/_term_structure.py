@@ -24,7 +24,8 @@ def term_structure(
     """
     times = times_ahead("maturities", maturities, checked_model(model).as_of).ravel()
     chosen = rate_engine(engine, model, has_formula=True)
-    prices, errors = vetted(chosen, along_curve(partial(chosen._discount_factors, model), times, 1))
+    solve = partial(chosen._discount_factors, model)
+    prices, errors = vetted(chosen, along_curve(solve, times, today=1.0))
     zero_yields = np.full(len(times), model.short_rate)
     np.divide(-np.log(prices), times, out=zero_yields, where=times >= _INSTANT)
     return pd.DataFrame(

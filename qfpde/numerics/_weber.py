@@ -3,7 +3,7 @@
 `scipy.special.pbdv` overflows from an order of about 300, and has no digits left near a whole order
 far to the left of the origin. Here a solution is continued by its Taylor series, with its size kept
 apart as a logarithm. That is accurate to rounding wherever the solution grows or oscillates along
-the way. Source: NIST Digital Library of Mathematical Functions, 12.2.4.
+the way.
 """
 
 import math

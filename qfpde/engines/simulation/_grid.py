@@ -39,7 +39,7 @@ class Layout(NamedTuple):
         return cls(rates, np.r_[0.0, np.cumsum(density * gaps)], model.short_rate)
 
     def least_nodes(self) -> int:
-        return math.ceil(self.cells[-1]) + 1
+        return math.ceil(float(self.cells[-1])) + 1
 
     def grid(self, nodes: int) -> Floats:
         """Today's rate is a node, unless so near an end that jumps across would be endless."""

@@ -89,7 +89,7 @@ def _euler_step(
     cell = int(min(max(place, 0.0), table.shape[1] - 2.0))
     drift = table[1, cell] + (place - cell) * (table[1, cell + 1] - table[1, cell])
     variance = table[2, cell] + (place - cell) * (table[2, cell + 1] - table[2, cell])
-    moved = rate + drift * step + math.sqrt(max(variance, 0.0) * step) * shock
+    moved: float = rate + drift * step + math.sqrt(max(variance, 0.0) * step) * shock
     if moved >= floor:
         return moved
     return 2 * floor - moved if reflects else floor
