@@ -11,14 +11,14 @@ from qfpde._errors import InputError
 from qfpde.desk._carry import DividendSource, PathLike, RateSource, find_carry
 from qfpde.desk._contracts import is_within_spread, value_contracts, without_stale
 from qfpde.desk._expiries import by_expiry
-from qfpde.desk._fit._bands import read_bands, read_contracts
+from qfpde.desk._fit._bands import read_bands
 from qfpde.desk._fit._fitting import fit_smiles
 from qfpde.desk._fit._stock import Stock
 from qfpde.desk._fit_notes import fit_notes
 from qfpde.desk._options import option_table
 from qfpde.desk._positions import Book
 from qfpde.desk._spot import choose_spot, timed_quotes
-from qfpde.desk._surface import UNPRICEABLE, VolatilitySurface
+from qfpde.desk._surface import VolatilitySurface
 from qfpde.engines._dispatch import candidates
 from qfpde.engines._option_engine import OptionEngine
 from qfpde.models._curves import PiecewiseConstant
@@ -143,8 +143,8 @@ def value_chain(
 def _fit_surface(
     quotes: pd.DataFrame, stock: Stock, as_of: pd.Timestamp, borrow: float | None
 ) -> VolatilitySurface | None:
-    listed = read_contracts(quotes).take(~quotes["status"].isin(UNPRICEABLE).to_numpy())
-    smiles = fit_smiles(stock, read_bands(quotes, stock.spot), listed, borrow)
+    bands = read_bands(quotes, stock.spot)
+    smiles = fit_smiles(stock, bands, borrow)
     if smiles is None:
         return None
     return VolatilitySurface(
@@ -152,6 +152,6 @@ def _fit_surface(
         as_of=as_of,
         rate=stock.rate,
         dividends=stock.dividends,
-        exercise="american" if listed.american.mean() >= 0.5 else "european",
+        exercise="american" if bands.contracts.american.mean() >= 0.5 else "european",
         _smiles=smiles,
     )

@@ -7,8 +7,8 @@ import pandas as pd
 
 from qfpde._arrays import Bools
 from qfpde._errors import InputError
-from qfpde.desk._fit._bands import HALF_CENT
-from qfpde.desk._surface import UNPRICEABLE, VolatilitySurface
+from qfpde.desk._fit._bands import HALF_CENT, UNPRICEABLE
+from qfpde.desk._surface import VolatilitySurface
 from qfpde.engines._implied import STATUSES
 from qfpde.engines._option_engine import OptionEngine
 from qfpde.engines._results import GREEKS

@@ -13,7 +13,8 @@ from qfpde._arrays import Floats
 from qfpde._checks import PRICE, VOLATILITY, Range, choice, number
 from qfpde._errors import InputError
 from qfpde.desk._carry import years_until
-from qfpde.desk._surface import UNPRICEABLE, VolatilitySurface
+from qfpde.desk._fit._bands import UNPRICEABLE
+from qfpde.desk._surface import VolatilitySurface
 from qfpde.engines._option_engine import OptionEngine
 from qfpde.engines._results import GREEKS
 from qfpde.instruments._cells import is_blank, read_number

@@ -12,6 +12,7 @@ from qfpde._arrays import Floats
 from qfpde._checks import EXPIRY, PRICE, VOLATILITY
 from qfpde._errors import InputError
 from qfpde.desk._carry import years_until
+from qfpde.desk._fit._bands import UNPRICEABLE
 from qfpde.desk._fit._smiles import Smiles
 from qfpde.desk._fit._stock import Stock
 from qfpde.engines._option_engine import OptionEngine
@@ -25,8 +26,6 @@ from qfpde.models._underlying import Underlying
 
 Expiries = ArrayLike | Time
 
-# Rows whose terms are in doubt, or are not those of an option on the plain stock.
-UNPRICEABLE = ("unreadable", "symbol mismatch", "adjusted", "expired")
 _INSTANT = 1e-12
 
 

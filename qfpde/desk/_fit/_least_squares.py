@@ -1,13 +1,16 @@
 """Gauss-Newton for a sum of losses that each touch a few neighbouring parameters."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
 from qfpde._arrays import Bools, Floats, Ints
 from qfpde.numerics._jit import kernel
+
+# A robust loss grows only as a logarithm once a squared miss passes this.
+OUTLIER = 4.0
 
 _HALVINGS = 12
 # Keeps the equations regular where nothing pins a parameter down.
@@ -51,6 +54,22 @@ class Loss(NamedTuple):
 Term = Callable[[Floats], Loss]
 
 
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """Holds `rows` × parameters near `target`. If `forgiving`, the loss is Cauchy's."""
+
+    rows: Rows
+    target: Floats | float = 0.0
+    forgiving: bool = False
+
+    def __call__(self, parameters: Floats) -> Loss:
+        miss = self.rows.times(parameters) - self.target
+        if not self.forgiving:
+            return Loss(float((miss**2).sum()) / 2, self.rows, miss, np.ones(len(miss)))
+        growth = 1 + miss**2 / OUTLIER
+        return Loss(OUTLIER * np.log(growth).sum() / 2, self.rows, miss / growth, 1 / growth)
+
+
 def minimise(terms: Sequence[Term], start: Floats, enough: float, rounds: int = 40) -> Floats:
     """The parameters at which a full step lowers the sum of `terms` by less than `enough`."""
     point, losses = start, [term(start) for term in terms]
@@ -72,6 +91,8 @@ def minimise(terms: Sequence[Term], start: Floats, enough: float, rounds: int = 
 
 
 def _newton_step(losses: Sequence[Loss], size: int) -> Floats:
+    from scipy.linalg import solveh_banded
+
     width = max(_bandwidth(loss.jacobian.columns) for loss in losses)
     band, gradient = np.zeros((size, width + 1)), np.zeros(size)
     for loss in losses:
@@ -105,7 +126,7 @@ def _bandwidth(columns: Ints) -> int:
 def _accumulate(
     columns: Ints, values: Floats, slope: Floats, curvature: Floats, band: Floats, gradient: Floats
 ) -> None:
-    """Add Jᵀ·slope to `gradient`, and Jᵀ·curvature·J to `band`, which holds (i + d, i) at [i, d]."""
+    """Add Jᵀ·slope to `gradient`, and Jᵀ·curvature·J to `band`: (i + d, i) lies at [i, d]."""
     for row in range(len(columns)):
         for one in range(columns.shape[1]):
             column = columns[row, one]

@@ -22,6 +22,7 @@ _FRONT_EXPIRIES = 5
 # stand this far from that of the next expiries.
 _NEAR_EXPIRY, _ODD_BORROW = 21 / 365, 0.04
 _ONLY_EXPIRY = 5 / 365
+_BORROW_DOUBT = 0.01
 
 
 class Parity(NamedTuple):
@@ -38,27 +39,38 @@ class Parity(NamedTuple):
         trust = 1 / (1 + (self.error / (np.abs(self.carry) + 0.01 * self.years)) ** 2)
         return np.clip(np.interp(years, self.years, trust * self.carry / self.years), -1.0, 1.0)
 
-    def spot_gap(self, borrow: float | None = None) -> float:
-        """ln(implied spot / spot): the part of the first carry that does not grow with time."""
-        years, carry = self.years[:_FRONT_EXPIRIES], self.carry[:_FRONT_EXPIRIES]
+    def spot_gap(self, borrow: float | None = None) -> tuple[float, float]:
+        """ln(implied spot / spot), which is the carry that does not grow with time; and its error.
+
+        It is the first expiry's, sharpened by those of the next few that agree with it. One that
+        does not may lie beyond an unknown dividend.
+        """
+        years, carry, error = (part[:_FRONT_EXPIRIES] for part in self)
+        if not len(years):
+            return 0.0, np.inf
         if borrow is None:
             one, other = np.triu_indices(len(years), 1)
             slopes = (carry[other] - carry[one]) / (years[other] - years[one])
             borrow = float(np.median(slopes)) if slopes.size else 0.0
-        return float(borrow * years[0] - carry[0]) if len(years) else 0.0
+        gaps, variance = (
+            borrow * years - carry,
+            error**2 + (_BORROW_DOUBT * (years - years[0])) ** 2,
+        )
+        weights = (np.abs(gaps - gaps[0]) < 3 * np.hypot(error, error[0])) / variance
+        return float(np.average(gaps, weights=weights)), float(weights.sum() ** -0.5)
 
     def contradicts_spot(self) -> bool:
         if not len(self.years):
             return False
+        gap, error = self.spot_gap()
         near = self.years[0] < (_NEAR_EXPIRY if len(self.years) > 1 else _ONLY_EXPIRY)
-        least = max(2 * self.error[0], _ODD_BORROW * self.years[0])
-        return bool(near and abs(self.spot_gap()) > least)
+        return bool(near and abs(gap) > max(2.5 * error, _ODD_BORROW * self.years[0]))
 
 
 def imply_spot(stock: Stock, bands: Bands, borrow: float | None) -> float:
     """The spot at which the first expiry needs no other borrow than the next ones, or `borrow`."""
     for _ in range(_ROUNDS):
-        gap = imply_carry(stock, bands, front=True).spot_gap(borrow)
+        gap = imply_carry(stock, bands, front=True).spot_gap(borrow)[0]
         stock = replace(stock, spot=stock.spot * float(np.exp(np.clip(gap, -0.2, 0.2))))
         if abs(gap) < _SETTLED:
             break

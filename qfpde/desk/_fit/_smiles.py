@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfpde._arrays import Floats, Ints
+from qfpde._arrays import Bools, Floats, Ints
 from qfpde.desk._fit._least_squares import Rows
 
 KNOT_SPACING = 0.25
@@ -72,7 +72,7 @@ class Layout:
         place = np.arange(len(smile)) - (np.cumsum(counts) - counts)[smile]
         return Points(smile, (self.first[smile] + place / density) * KNOT_SPACING)
 
-    def covers(self, points: Points) -> np.ndarray:
+    def covers(self, points: Points) -> Bools:
         knots = points.x / KNOT_SPACING
         return (self.first[points.smile] <= knots) & (knots <= self.last[points.smile])
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qfpde._arrays import Bools, Floats
+from qfpde._arrays import Bools, Floats, Ints
 from qfpde.engines._implied._black import black_deviation
 from qfpde.engines._problem import OptionBatch, Terms
 from qfpde.models._curves import Curve, PiecewiseConstant, integral
@@ -22,7 +22,7 @@ class Contracts(NamedTuple):
     strike: Floats
     years: Floats
 
-    def take(self, rows: Bools | np.ndarray) -> "Contracts":
+    def take(self, rows: Bools | Ints) -> "Contracts":
         return Contracts(self.call[rows], self.american[rows], self.strike[rows], self.years[rows])
 
 
