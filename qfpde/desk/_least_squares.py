@@ -51,7 +51,7 @@ class Box:
 
     def candidates(self, number: int, guesses: Mapping[str, float]) -> Floats:
         """Points spread evenly through the box, but at `guesses` for the parameters that it has."""
-        points = 1 + np.outer(np.arange(1, number + 1), _STRIDES[: len(self.bounds)]) % 1
+        points = 1 + np.outer(np.arange(1.0, number + 1), _STRIDES[: len(self.bounds)]) % 1
         for column, name in enumerate(self.bounds):
             if name in guesses:
                 points[:, column] = self._coordinate(name, guesses[name])

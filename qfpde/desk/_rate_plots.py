@@ -53,11 +53,11 @@ def plot_calibration(calibration: Calibration) -> "Figure":
         quoted, 100 * calibration.yields["market"], "o", color=INK, label="Market", zorder=3
     )
     errors.axhline(0, color=GREY, linewidth=0.8)
-    for fit, colour in ((calibration, BLUE), (calibration.vasicek, RED)):
+    for fit, colour, line in ((calibration, BLUE, "-"), (calibration.vasicek, RED, "--")):
         if fit is not None:
             label = f"{type(fit.model).__name__}, {fit.rmse_bp:.1f} bp RMS"
-            curves.plot(dense, 100 * par_yields(fit.model, dense), color=colour, label=label)
-            errors.plot(quoted, fit.yields["error_bp"], ".-", color=colour)
+            curves.plot(dense, 100 * par_yields(fit.model, dense), line, color=colour, label=label)
+            errors.plot(quoted, fit.yields["error_bp"], line, marker=".", color=colour)
     curves.set(ylabel="Par yield, percent")
     errors.set(xlabel="Maturity (square-root scale)", ylabel="Fitted less market, bp")
     _root_scale(errors, quoted[0], quoted[-1])
