@@ -11,6 +11,7 @@ import qfpde
 from qfpde._errors import InputError
 from qfpde.cli import _inputs, _rate_inputs
 from qfpde.cli._chain_flags import ChainFlags
+from qfpde.cli._filters import Filters
 from qfpde.cli._inputs import fraction_option
 from qfpde.cli._option_flags import OptionFlags
 from qfpde.cli._terminal import note, progress_bar, wrote
@@ -93,8 +94,7 @@ def compare(
     given = {k: v for k, v in locals().items() if v is not None and k not in _OWN_FLAGS}
     import market
     from qfpde.cli._compare_view import show_comparison
-    from qfpde.desk._comparison import compare_engines
-    from qfpde.desk._comparison_plot import plot_comparison
+    from qfpde.desk import compare_engines, plot_comparison
     from qfpde.desk._figures import check_figure_path, save_figure
     from qfpde.desk._ladders import ladders_of
 
@@ -138,30 +138,23 @@ def _subject(given: dict[str, Any]) -> tuple["Comparable", str]:
 
 def _only(given: dict[str, Any], allowed: Collection[str], subject: str) -> None:
     if stray := [name for name in given if name not in allowed]:
-        raise InputError(f"{_flag(stray[0])} does not apply to {subject}: leave it out")
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+        raise InputError(f"{_inputs.flag(stray[0])} does not apply to {subject}: leave it out")
 
 
 def _with_defaults(given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
-    if assumed := [f"{_flag(k)} {value}" for k, value in defaults.items() if k not in given]:
+    if assumed := [f"{_inputs.flag(k)} {value}" for k, value in defaults.items() if k not in given]:
         note(f"Assumed: {' '.join(assumed)}")
     return defaults | given
 
 
 def _chain_of(given: dict[str, Any]) -> tuple["Comparable", str]:
-    from qfpde.cli._filters import expiry_date
-
-    if "expiry" in given:
-        given = given | {"expiry": expiry_date(given["expiry"])}
+    filters = Filters.parse([given.get("expiry", "")], None, None)
+    given = given | {"expiry": filters.one_date}
     valuation = ChainFlags(**given).value()
+    valuation = replace(valuation, contracts=filters.apply(valuation.contracts, valuation.spot))
     for text in valuation.notes:
         note(text)
-    snapshot, contracts = valuation.snapshot, valuation.contracts
-    if "expiry" in given:
-        valuation = replace(valuation, contracts=contracts[contracts["expiry"] == given["expiry"]])
+    snapshot = valuation.snapshot
     return valuation, f"contracts of {snapshot.ticker or 'the chain'}, {snapshot.as_of:%Y-%m-%d}"
 
 

@@ -90,7 +90,7 @@ class Filters:
         return found
 
 
-def expiry_date(text: str) -> pd.Timestamp:
+def _date(text: str) -> pd.Timestamp:
     from market._tables._dates import argument_moment
 
     return pd.Timestamp(argument_moment(text, "--expiry")).normalize()
@@ -110,7 +110,7 @@ def _expiries(text: str) -> tuple[pd.Timestamp, pd.Timestamp] | int:
 def _span(text: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     if _MONTH.fullmatch(text):
         return pd.Timestamp(text), pd.Timestamp(text) + pd.offsets.MonthEnd()
-    return expiry_date(text), expiry_date(text)
+    return _date(text), _date(text)
 
 
 def _strikes(text: str) -> _Strikes:
@@ -123,6 +123,7 @@ def _strikes(text: str) -> _Strikes:
         high = float(ends[-1].removesuffix("%") or math.inf) / scale
     except ValueError:
         low = high = math.nan
-    if not 0 <= low <= high:
+    mixed = len({end.endswith("%") for end in ends if end}) > 1
+    if mixed or not 0 <= low <= high:
         raise InputError(f"--strike is {text!r}: give 250, 240..270, 90%..110% or all")
     return _Strikes(low, high, scale > 1)

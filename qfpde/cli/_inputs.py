@@ -50,6 +50,11 @@ Decimal = Annotated[
 ]
 
 
+def flag(name: str) -> str:
+    """A parameter's name, as it is typed."""
+    return "--" + name.replace("_", "-")
+
+
 def column_map(pairs: Iterable[str] | None) -> dict[str, str]:
     columns = {}
     for pair in pairs or ():
@@ -132,8 +137,8 @@ def check_output(output: Path, inputs: Iterable[str | Path | None]) -> None:
     check_not_input("--output", output, inputs)
 
 
-def check_not_input(flag: str, output: Path, inputs: Iterable[str | Path | None]) -> None:
+def check_not_input(option: str, output: Path, inputs: Iterable[str | Path | None]) -> None:
     output = output.expanduser()
     for path in (Path(name).expanduser() for name in inputs if name):
         if path.exists() and output.exists() and output.samefile(path):
-            raise InputError(f"{flag} is {output}, which is also an input: choose another name")
+            raise InputError(f"{option} is {output}, which is also an input: choose another name")

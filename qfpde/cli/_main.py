@@ -10,12 +10,16 @@ from typing import Annotated
 
 import typer
 
+from qfpde.cli._backtest import backtest
+from qfpde.cli._calibrate import calibrate
 from qfpde.cli._chain import chain
+from qfpde.cli._compare import compare
+from qfpde.cli._curve import curve
 from qfpde.cli._fetch import fetch
 from qfpde.cli._price import price
 from qfpde.cli._terminal import fail, note
 
-COMMANDS = (chain, price, fetch)
+COMMANDS = (chain, price, fetch, curve, calibrate, compare, backtest)
 
 _INTERRUPTED = 130
 

@@ -11,7 +11,11 @@ from qfpde._errors import InputError
 from qfpde.cli._inputs import split_list
 from qfpde.cli._terminal import note
 
-_STYLES = {"american": qfpde.AmericanOption, "european": qfpde.EuropeanOption}
+_Option = qfpde.AmericanOption | qfpde.EuropeanOption
+_STYLES: dict[str, type[_Option]] = {
+    "american": qfpde.AmericanOption,
+    "european": qfpde.EuropeanOption,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +33,7 @@ class OptionFlags:
     rebate: float = 0.0
     as_of: str | None = None
 
-    def option(self) -> qfpde.AmericanOption | qfpde.EuropeanOption:
+    def option(self) -> _Option:
         expiry = _time(self.expiry)
         pairs = [_pair("--dividend", item, "0.12:0.26") for item in split_list(self.dividend)]
         cash = [qfpde.CashDividend(_time(time), amount) for time, amount in pairs]
@@ -42,10 +46,8 @@ class OptionFlags:
         stock = qfpde.Underlying(
             self.spot, self.volatility, self.rate, self.dividend_yield, cash, today
         )
-        style: Any = _STYLES[choice("--exercise", self.exercise, tuple(_STYLES))]
-        option: qfpde.AmericanOption | qfpde.EuropeanOption
-        option = style(stock, self.strike, expiry, self.kind, _barrier(self.barrier, self.rebate))
-        return option
+        style = _STYLES[choice("--exercise", self.exercise, tuple(_STYLES))]
+        return style(stock, self.strike, expiry, self.kind, _barrier(self.barrier, self.rebate))
 
 
 def _time(text: str) -> Any:
