@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks._timing import best_times, duration, print_table
-from qfpde.engines.finite_difference._refinement import refine
+from qfpde.engines._refinement import refine
 from qfpde.engines.finite_difference._vector import VectorSolver
 from qfpde.instruments._columns import Columns
 

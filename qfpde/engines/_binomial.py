@@ -14,12 +14,11 @@ from qfpde.engines._option_engine import OptionEngine
 from qfpde.engines._problem import Feature, OptionProblem
 from qfpde.models._curves import Curve, integral, knots
 from qfpde.numerics._jit import kernel
+from qfpde.numerics._underflow import NOTHING
 
 _LEAST_STEPS, _MOST_STEPS = 11, 200_001
 # A strike more deviations away than this leaves no kink worth centring the tree on.
 _FURTHEST_STRIKE = 6.0
-# Worthless nodes hold this rather than decay into subnormal numbers, which are slow.
-_NOTHING = 1e-200
 
 
 @dataclass(frozen=True)
@@ -181,13 +180,13 @@ def _roll_back(
     steps = len(discount)
     values, later = np.empty(steps + 3), np.empty(steps + 3)
     for j in range(steps + 3):
-        values[j] = max(1 - centres[steps] * even[j], _NOTHING)
+        values[j] = max(1 - centres[steps] * even[j], NOTHING)
     for step in range(steps - 1, -1, -1):
         values, later = later, values
         ratios = (odd if (steps - step) % 2 else even)[(steps - step) // 2 :]
         up, down = discount[step] * chance, discount[step] * (1 - chance)
         strike, centre = (1.0 if exercisable[step] else 0.0), centres[step]
         for j in range(step + 3):
-            payoff = max(strike - centre * ratios[j], _NOTHING)
+            payoff = max(strike - centre * ratios[j], NOTHING)
             values[j] = max(down * later[j] + up * later[j + 1], payoff)
     return values[:3]

@@ -1,8 +1,10 @@
 """What every engine for options provides."""
 
+from dataclasses import dataclass
 from typing import ClassVar
 
 from qfpde._arrays import Floats
+from qfpde._checks import TOLERANCE, assign
 from qfpde._errors import InputError, UnsupportedError
 from qfpde.engines._bumps import bumped_greeks
 from qfpde.engines._problem import Feature, OptionBatch, OptionProblem
@@ -55,3 +57,16 @@ class OptionEngine:
         raise UnsupportedError(
             f"{type(self).__name__} gives no exercise boundary: use FiniteDifferenceEngine"
         )
+
+
+@dataclass(frozen=True)
+class AdaptiveEngine(OptionEngine):
+    """An engine whose one setting is `tolerance`, the error promised as a fraction of spot."""
+
+    tolerance: float = 1e-5
+
+    def __post_init__(self) -> None:
+        assign(self, tolerance=TOLERANCE.check("tolerance", self.tolerance))
+
+    def _option_tolerance(self) -> float:
+        return self.tolerance

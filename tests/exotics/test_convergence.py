@@ -14,8 +14,8 @@ from qfpde import (
     PiecewiseConstant,
     Underlying,
 )
+from qfpde.engines._refinement import PRICE
 from qfpde.engines.finite_difference._graded._solver import GradedSolver
-from qfpde.engines.finite_difference._refinement import PRICE
 from qfpde.engines.finite_difference._vector import VectorSolver
 
 STOCK = Underlying(100, 0.3, 0.05, 0.01)

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qfpde._arrays import Floats, Ints
-from qfpde._checks import TOLERANCE, assign
-from qfpde.engines._option_engine import OptionEngine
+from qfpde.engines._option_engine import AdaptiveEngine
 from qfpde.engines._problem import Feature, OptionBatch, OptionProblem
+from qfpde.engines._refinement import refine
 from qfpde.engines._results import Boundary, Prices
 from qfpde.engines.finite_difference._exercise_region import exercise_region
 from qfpde.engines.finite_difference._graded import graded_exercise_region, graded_prices
-from qfpde.engines.finite_difference._refinement import refine
 from qfpde.engines.finite_difference._vector import VectorSolver
 from qfpde.numerics._threads import map_threads, shares
 
@@ -21,15 +20,13 @@ _GRADED = Feature.LOCAL_VOLATILITY | Feature.KNOCK_OUT_BARRIERS | Feature.KNOCK_
 
 
 @dataclass(frozen=True)
-class FiniteDifferenceEngine(OptionEngine):
+class FiniteDifferenceEngine(AdaptiveEngine):
     """Finite differences on a grid that each contract refines until it meets `tolerance`.
 
     `tolerance` bounds the error as a fraction of spot. The scheme is second order, and
     extrapolated; dividends are true drops in the spot. Most contracts are solved many at once in
     vector lanes; one with a barrier or a local volatility is solved by itself on a graded grid.
     """
-
-    tolerance: float = 1e-5
 
     _features = (
         Feature.AMERICAN_EXERCISE
@@ -39,12 +36,6 @@ class FiniteDifferenceEngine(OptionEngine):
         | Feature.TERM_STRUCTURES
         | _GRADED
     )
-
-    def __post_init__(self) -> None:
-        assign(self, tolerance=TOLERANCE.check("tolerance", self.tolerance))
-
-    def _option_tolerance(self) -> float:
-        return self.tolerance
 
     def _price_options(
         self, batch: OptionBatch, greeks: bool, tolerance: Floats | None = None

@@ -7,6 +7,7 @@ import numpy as np
 
 from qfpde._arrays import Floats
 from qfpde.engines._problem import OptionProblem
+from qfpde.engines._refinement import READING
 from qfpde.engines._regions import region_at_date, region_in_contact
 from qfpde.engines._results import Boundary
 from qfpde.engines._timeline import Records, timeline
@@ -15,7 +16,6 @@ from qfpde.engines.finite_difference._exterior import NEVER_TRANSPARENT
 from qfpde.engines.finite_difference._grid import GRID, choose_grids
 from qfpde.engines.finite_difference._march import march
 from qfpde.engines.finite_difference._readings import CONTACT
-from qfpde.engines.finite_difference._refinement import READING
 from qfpde.engines.finite_difference._survey import NEVER
 from qfpde.models._curves import integral, knots, values_before
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from qfpde._arrays import Floats
+from qfpde.engines._refinement import FIRST_CHECK, TRUNCATION_SHARE
 from qfpde.engines._timeline import Records
 from qfpde.engines.finite_difference._domain import reach
 from qfpde.engines.finite_difference._exterior import plan_exterior
-from qfpde.engines.finite_difference._refinement import TRUNCATION_SHARE
 from qfpde.engines.finite_difference._steps import TYPICAL_BOUNDARY, count_steps
-from qfpde.engines.finite_difference._survey import NEVER, TWO_BOUNDARIES, survey_life
+from qfpde.engines.finite_difference._survey import NEVER, TWO_BOUNDARIES, Survey, survey_life
 from qfpde.engines.finite_difference._symmetry import coefficients
 from qfpde.numerics._jit import kernel, lean
 
@@ -62,22 +62,54 @@ def choose_grids(contracts: Records, events: Records, tolerance: Floats, grids: 
 @lean
 def _choose_grid(contract: Any, events: Records, tolerance: float, grid: Any) -> None:
     survey = survey_life(contract, events)
-    allowed = TRUNCATION_SHARE * tolerance * math.exp(min(survey.interest, 0.0))
-    allowed = min(allowed * (1.0 if contract.call else contract.spot / contract.strike), 1e-3)
     deviation = math.sqrt(survey.variance)
-    # An option worth little still needs room around it, for the sake of its Greeks.
-    allowed *= min(10 * deviation, 1.0)
-
+    allowed = _truncation_allowed(contract, survey, tolerance)
     # A layer thinner than the error allowed holds no value worth resolving.
     still = survey.drift > 1.5 * deviation and survey.layer > max(allowed, 1e-10)
     grid.thinnest_layer = 0.5 * survey.layer if still else math.inf
+    grid.boundaries = survey.boundaries
+    grid.volatility = deviation / math.sqrt(contract.expiry)
+
+    below, above, strike, highest_strike = reach(contract, events, grid, survey, allowed)
+    _lay_cells(grid, _resolving_cell(survey, still), below, above, strike)
+    _plan_steps(contract, events, grid, survey, still)
+
+    regular = not still and survey.boundaries != TWO_BOUNDARIES
+    resolved = math.sqrt(survey.last_variance) > 0.6 * grid.cell and not survey.jumpy
+    grid.smooth = regular and resolved
+    needed = grid.cells
+    if regular and survey.steady:
+        needed = grid.spot_node + math.ceil(max(highest_strike / grid.cell + 1, _MARGIN_CELLS))
+    plan_exterior(grid, needed + needed % 2, deviation, allowed)
+    grid.group = (
+        ((grid.cells * 4 + grid.boundaries) << 24) + (grid.inner_cells << 8) + grid.transparent_from
+    )
+
+
+@lean
+def _truncation_allowed(contract: Any, survey: Survey, tolerance: float) -> float:
+    """The error that the grid's ends may cause, in the units of the contract's put."""
+    allowed = TRUNCATION_SHARE * tolerance * math.exp(min(survey.interest, 0.0))
+    allowed = min(allowed * (1.0 if contract.call else contract.spot / contract.strike), 1e-3)
+    # An option worth little still needs room around it, for the sake of its Greeks.
+    return allowed * min(10 * math.sqrt(survey.variance), 1.0)
+
+
+@lean
+def _resolving_cell(survey: Survey, still: bool) -> float:
+    """The cell that resolves the narrowest feature of today's value."""
+    deviation = math.sqrt(survey.variance)
     scale = min(deviation, 1.5 * survey.layer) if still else deviation
     # The kink left by a chance to exercise soon must have spread over a few cells by today.
     scale = min(scale, max(4 * math.sqrt(survey.first_variance), scale / 16))
-
-    below, above, strike, highest_strike = reach(contract, events, grid, survey, allowed)
     density = _CELLS_PER_DEVIATION if survey.boundaries == NEVER else _CELLS_WITH_BOUNDARY
-    grid.cell = max(min(scale / density, _WIDEST_CELL), (below + above) / _MOST_CELLS)
+    return min(scale / density, _WIDEST_CELL)
+
+
+@lean
+def _lay_cells(grid: Any, cell: float, below: float, above: float, strike: float) -> None:
+    """Cover from `below` the spot to `above` it, with cells of about `cell`."""
+    grid.cell = max(cell, (below + above) / _MOST_CELLS)
     # With the strike on a node too, its kink adds the same error on every grid.
     if 0.7 * grid.cell < abs(strike) < max(below, above):
         grid.cell = abs(strike) / math.ceil(abs(strike) / grid.cell - 0.25)
@@ -86,6 +118,10 @@ def _choose_grid(contract: Any, events: Records, tolerance: float, grid: Any) ->
     grid.cells = _rounded_up(cells_below + cells_above)
     grid.spot_node = cells_below + (grid.cells - cells_below - cells_above) // 2
 
+
+@lean
+def _plan_steps(contract: Any, events: Records, grid: Any, survey: Survey, still: bool) -> None:
+    """Count the coarsest steps, and from them the finest level that can be afforded."""
     rate, income, _ = coefficients(contract, events[contract.first_event])
     earned = rate - TYPICAL_BOUNDARY * min(income, 0.0)
     grid.strike_income = earned if contract.american and not contract.call else 0.0
@@ -93,20 +129,8 @@ def _choose_grid(contract: Any, events: Records, tolerance: float, grid: Any) ->
     grid.step_rate = 2 * abs(survey.interest) / contract.expiry if still else 0.0
     grid.tempted = survey.first_variance < math.inf
     grid.steps = count_steps(contract, events, grid)
-
-    resolved = math.sqrt(survey.last_variance) > 0.6 * grid.cell and not survey.jumpy
-    grid.smooth = resolved and not still and survey.boundaries != TWO_BOUNDARIES
-    grid.boundaries = survey.boundaries
-    needed = grid.cells
-    if survey.steady and not still and survey.boundaries != TWO_BOUNDARIES:
-        needed = grid.spot_node + math.ceil(max(highest_strike / grid.cell + 1, _MARGIN_CELLS))
-    plan_exterior(grid, needed + needed % 2, deviation, allowed)
-    grid.group = (
-        ((grid.cells * 4 + grid.boundaries) << 24) + (grid.inner_cells << 8) + grid.transparent_from
-    )
-    grid.volatility = deviation / math.sqrt(contract.expiry)
     by_work = math.log2(_MOST_WORK / (grid.cells * grid.steps)) / 2
-    grid.finest_level = max(2, int(min(by_work, math.log2(_MOST_STEPS / grid.steps))))
+    grid.finest_level = max(FIRST_CHECK, int(min(by_work, math.log2(_MOST_STEPS / grid.steps))))
 
 
 @lean

@@ -27,7 +27,7 @@ from qfpde.engines.finite_difference._exterior import (
     mode_count,
     open_step,
 )
-from qfpde.engines.finite_difference._readings import NOTHING, read_lane
+from qfpde.engines.finite_difference._readings import read_lane
 from qfpde.engines.finite_difference._steps import lay_steps, pad_steps
 from qfpde.engines.finite_difference._survey import NEVER, TWO_BOUNDARIES
 from qfpde.numerics._jit import inner, kernel, lean
@@ -45,6 +45,7 @@ from qfpde.numerics._lanes import (
     workspace,
 )
 from qfpde.numerics._sweeps import History, Line, Span, factorise, solve_above, solve_free
+from qfpde.numerics._underflow import NOTHING
 
 _CELL, _SPOT_NODE, _CALL = range(3)
 

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from qfpde._arrays import Floats
-from qfpde.engines.finite_difference._refinement import (
+from qfpde.engines._refinement import (
     DELTA,
     EXERCISED,
     FIRST_PROBE,
@@ -18,10 +18,9 @@ from qfpde.engines.finite_difference._refinement import (
 )
 from qfpde.engines.finite_difference._symmetry import coefficients
 from qfpde.numerics._jit import lean
+from qfpde.numerics._underflow import NOTHING
 
 CONTACT = 4e-16
-# Worthless nodes hold this rather than decay into subnormal numbers, which are slow.
-NOTHING = 1e-200
 _ROUNDING = 1e-14
 # A fast-moving boundary is placed in its cell to about this share of the second difference there.
 _JITTER = 0.1

@@ -4,11 +4,11 @@ import numpy as np
 
 from qfpde._arrays import Floats, Ints
 from qfpde.engines._problem import OptionBatch
+from qfpde.engines._refinement import READING
 from qfpde.engines._timeline import timeline
 from qfpde.engines.finite_difference._exterior import NEVER_TRANSPARENT
 from qfpde.engines.finite_difference._grid import GRID, choose_grids
 from qfpde.engines.finite_difference._march import march
-from qfpde.engines.finite_difference._refinement import READING
 
 _NO_SURFACE = np.empty((0, 0))
 

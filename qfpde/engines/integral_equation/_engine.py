@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qfpde._arrays import Bools, Floats, Ints
-from qfpde._checks import TOLERANCE, assign
 from qfpde._errors import UnsupportedError
 from qfpde.engines._analytic import AnalyticEngine
-from qfpde.engines._option_engine import OptionEngine
+from qfpde.engines._option_engine import AdaptiveEngine
 from qfpde.engines._problem import Feature, OptionBatch, OptionProblem
 from qfpde.engines._results import Boundary, Prices
 from qfpde.engines.integral_equation import _put as column
@@ -32,22 +31,14 @@ _NO_LEVEL = np.empty((0, 0))
 
 
 @dataclass(frozen=True)
-class IntegralEquationEngine(OptionEngine):
+class IntegralEquationEngine(AdaptiveEngine):
     """The fixed-point method of Andersen, Lake and Offengenden for the exercise boundary.
 
     It is the fastest engine for an American option with constant coefficients, no discrete
     dividend and one exercise boundary. `tolerance` bounds the error as a fraction of spot.
     """
 
-    tolerance: float = 1e-5
-
     _features = Feature.AMERICAN_EXERCISE
-
-    def __post_init__(self) -> None:
-        assign(self, tolerance=TOLERANCE.check("tolerance", self.tolerance))
-
-    def _option_tolerance(self) -> float:
-        return self.tolerance
 
     def _price_options(
         self, batch: OptionBatch, greeks: bool, tolerance: Floats | None = None

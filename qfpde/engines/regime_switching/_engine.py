@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from qfpde._arrays import Floats
-from qfpde._checks import TOLERANCE, assign
-from qfpde.engines._option_engine import OptionEngine
+from qfpde.engines._option_engine import AdaptiveEngine
 from qfpde.engines._problem import Feature, OptionBatch, OptionProblem
 from qfpde.engines._results import Boundary, Prices
 from qfpde.engines.regime_switching._exercise_region import exercise_region
@@ -14,14 +13,12 @@ from qfpde.numerics._threads import map_threads
 
 
 @dataclass(frozen=True)
-class RegimeSwitchingEngine(OptionEngine):
+class RegimeSwitchingEngine(AdaptiveEngine):
     """Coupled finite differences, a grid for each regime, refined until they meet `tolerance`.
 
     `tolerance` bounds the error as a fraction of spot. Vega moves every regime's volatility. The
     Greeks and the exercise boundary are those of today's regime.
     """
-
-    tolerance: float = 1e-5
 
     _features = (
         Feature.REGIME_SWITCHING
@@ -32,12 +29,6 @@ class RegimeSwitchingEngine(OptionEngine):
         | Feature.TERM_STRUCTURES
     )
     _speciality = Feature.REGIME_SWITCHING
-
-    def __post_init__(self) -> None:
-        assign(self, tolerance=TOLERANCE.check("tolerance", self.tolerance))
-
-    def _option_tolerance(self) -> float:
-        return self.tolerance
 
     def _price_options(
         self, batch: OptionBatch, greeks: bool, tolerance: Floats | None = None

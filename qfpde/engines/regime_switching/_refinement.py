@@ -1,4 +1,7 @@
-"""Halves the cells and steps until the price, and any Greeks, stand still."""
+"""Halves the cells and steps until the price, and any Greeks, stand still.
+
+It is not the shared loop of `engines/_refinement.py`: its estimate and its bumps are its own.
+"""
 
 import math
 from collections import deque
@@ -7,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qfpde._arrays import Floats
+from qfpde.engines._refinement import FIRST_CHECK, TRUNCATION_SHARE
 from qfpde.engines.regime_switching._layout import Layout
 from qfpde.engines.regime_switching._rollback import roll_back
 
@@ -18,7 +22,6 @@ _WEIGHTS = np.array([1.0, 1.0, 1.0, 0.5, 0.5])
 # The error is taken to be at least this share of the last change. At an exercise boundary it
 # depends on where that falls in its cell, which extrapolation cannot remove.
 _SMOOTH_SHARE, _AMERICAN_SHARE = 0.08, 0.35
-_TRUNCATION_SHARE = 0.05
 # On the exercise boundary itself gamma has no limit, so Greeks get only so many more levels.
 _EXTRA_LEVELS = 2
 
@@ -47,12 +50,12 @@ def refine(layout: Layout, tolerance: float) -> Refined:
     problem = layout.problem
     allowed = tolerance * problem.spot
     share = _AMERICAN_SHARE if problem.american else _SMOOTH_SHARE
-    coarse, middle, level = _read(layout, 0), _read(layout, 1), 2
+    coarse, middle, level = _read(layout, 0), _read(layout, 1), FIRST_CHECK
     while True:
         fine = _read(layout, level)
         last, before = fine.watched - middle.watched, middle.watched - coarse.watched
         change = np.maximum(np.abs(4 * last - before) / 3, share * np.abs(last))
-        error = max(float((_WEIGHTS * change).max()), fine.jitter) + _TRUNCATION_SHARE * allowed
+        error = max(float((_WEIGHTS * change).max()), fine.jitter) + TRUNCATION_SHARE * allowed
         if not error > allowed or layout.work(level + 1) > MOST_WORK:
             price = fine.watched[0] + (0.0 if fine.exercised else last[0] / 3)
             return Refined(max(float(price), _floor(layout)), error, level, middle, fine)
@@ -82,7 +85,7 @@ def refined_greeks(layout: Layout, refined: Refined, tolerance: float) -> Floats
 
 def _floor(layout: Layout) -> float:
     problem = layout.problem
-    today = problem.american or problem.exercise_times[:1] == (0.0,)
+    today = problem.american or 0.0 in problem.exercise_times
     return float(problem.payoff(problem.spot)) if today else 0.0
 
 

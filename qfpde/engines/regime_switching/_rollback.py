@@ -8,7 +8,9 @@ import numpy as np
 
 from qfpde._arrays import Bools, Floats
 from qfpde.engines.regime_switching._layout import Interval, Layout
-from qfpde.engines.regime_switching._steps import FIRST_STAGE, Operator, take_steps
+from qfpde.engines.regime_switching._steps import Operator, take_steps
+from qfpde.numerics._cubics import interpolate
+from qfpde.numerics._tr_bdf2 import with_stages
 from qfpde.pde._rates import generator_bands
 
 
@@ -71,9 +73,7 @@ def _stage_times(interval: Interval, level: int) -> Floats:
     """
     share = np.linspace(0.0, 1.0, (interval.steps << level) + 1)
     left = (1 + np.cos(np.pi * share)) / 2 if interval.start == 0 else 1 - share**2
-    times = np.repeat(left, 2)[:-1]
-    times[1::2] += FIRST_STAGE * np.diff(left)
-    return (interval.end - interval.start) * times
+    return (interval.end - interval.start) * with_stages(left)
 
 
 def _cross_end(
@@ -119,17 +119,12 @@ def _averaged_positive_part(gain: Floats) -> Floats:
 
 
 def _interpolated(forwards: Floats, values: Floats, points: Floats) -> Floats:
-    """Cubic interpolation; linear below the lowest positive node and above the highest."""
+    """The values at increasing `points`: cubic, but linear in the outermost cells and beyond."""
     cell = np.clip(np.searchsorted(forwards, points) - 1, 0, len(forwards) - 2)
     share = (points - forwards[cell]) / (forwards[cell + 1] - forwards[cell])
     result: Floats = values[cell] + share[:, None] * (values[cell + 1] - values[cell])
 
-    inside = np.flatnonzero((cell > 1) & (cell < len(forwards) - 2))
-    stencil = cell[inside] + np.arange(-1, 3)[:, None]
-    nodes, cubic = forwards[stencil], np.zeros((len(inside), values.shape[1]))
-    for k in range(4):
-        others = np.delete(nodes, k, axis=0)
-        weight = np.prod((points[inside] - others) / (nodes[k] - others), axis=0)
-        cubic += weight[:, None] * values[stencil[k]]
-    result[inside] = cubic
+    inside = (cell > 1) & (cell < len(forwards) - 2)
+    for regime, column in enumerate(values.T.copy()):
+        result[inside, regime] = interpolate(forwards, column, points[inside])
     return result

@@ -4,17 +4,14 @@ The operator is (A w)ⱼ = σⱼ² F² wⱼ'' / 2 + Σₖ Qⱼₖ wₖ. Switchin
 splitting the two would be first order at an exercise boundary and under fast switching.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from qfpde._arrays import Bools, Floats
 from qfpde.numerics._jit import kernel, lean
+from qfpde.numerics._tr_bdf2 import FIRST_STAGE, STAGE_WEIGHT
 
-# TR-BDF2 takes a trapezoid step over this share of the step. Both its stages then have one matrix.
-FIRST_STAGE = 2 - math.sqrt(2)
-_EXTRAPOLATION = 1 / (FIRST_STAGE * (2 - FIRST_STAGE))
 _ROUNDING = 1e-14
 
 
@@ -36,7 +33,7 @@ def take_steps(
     values: Floats,
     stopped: Bools,
 ) -> None:
-    """Move `values` back over steps of these `lengths` by TR-BDF2: second order, and L-stable.
+    """Move `values` back over steps of these `lengths` by TR-BDF2.
 
     After each stage, exercise pays `payoffs[stage, 0]` F + `payoffs[stage, 1]`, and `stopped` marks
     where it is taken. With no rows in `payoffs` there is no exercise.
@@ -54,7 +51,7 @@ def take_steps(
                     start[i, j] = values[i, j]
                     right[i, j] = values[i, j] + weight * _applied(operator, values, i, j)
                 else:
-                    right[i, j] = start[i, j] + _EXTRAPOLATION * (values[i, j] - start[i, j])
+                    right[i, j] = start[i, j] + STAGE_WEIGHT * (values[i, j] - start[i, j])
             if len(payoffs):
                 obstacle[i] = payoffs[stage, 0] * forwards[i] + payoffs[stage, 1]
         # Policy iteration, from the last stage's policy. Each round settles one node at least.

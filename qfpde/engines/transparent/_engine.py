@@ -8,11 +8,11 @@ import numpy as np
 from qfpde._arrays import Floats, Ints
 from qfpde._checks import PRICE, Range, assign, count
 from qfpde._errors import InputError
+from qfpde.engines import _refinement as reading
 from qfpde.engines._option_engine import OptionEngine
 from qfpde.engines._problem import Feature, OptionBatch, OptionProblem
+from qfpde.engines._refinement import refine
 from qfpde.engines._results import Boundary, Prices
-from qfpde.engines.finite_difference import _refinement as reading
-from qfpde.engines.finite_difference._refinement import refine
 from qfpde.engines.transparent._boundaries import MOST_STEPS, BoundaryCondition, DiscreteTransparent
 from qfpde.engines.transparent._contract import Contract, contracts_of
 from qfpde.engines.transparent._exercise_region import exercise_region

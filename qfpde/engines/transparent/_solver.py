@@ -8,9 +8,10 @@ import numpy as np
 
 from qfpde._arrays import Floats, Ints
 from qfpde._errors import InputError
-from qfpde.engines.finite_difference._refinement import (
+from qfpde.engines._refinement import (
     DELTA,
     EXERCISED,
+    FIRST_CHECK,
     FIRST_PROBE,
     GAMMA,
     JITTER,
@@ -29,7 +30,7 @@ from qfpde.engines.transparent._solution import Solution
 from qfpde.numerics._jit import kernel
 from qfpde.numerics._threads import map_threads
 
-_FIRST_CHECK, _LAST_LEVEL = 2, 10
+_LAST_LEVEL = 10
 # The premium leaves the front as a parabola, whose height is uncertain by this share of its bend.
 _JITTER = 0.25
 _LEAST_STRIDE = 3
@@ -59,7 +60,7 @@ class TransparentSolver:
         self.spot = np.array([contract.spot for contract in contracts])
         self.expiry = np.array([contract.expiry() for contract in contracts])
         self.volatility = np.array([one.deviation() for one in contracts]) / np.sqrt(self.expiry)
-        self.finest_level = np.full(len(contracts), _FIRST_CHECK)
+        self.finest_level = np.full(len(contracts), FIRST_CHECK)
         self.work = np.zeros(len(contracts))
         self.near_front = np.zeros(len(contracts), dtype=bool)
         self._layouts = {}
@@ -73,7 +74,7 @@ class TransparentSolver:
         self.order = np.array(list(self._layouts), dtype=np.int64)
         growth = 4 if settings.theta >= 0.5 else 8
         levels = np.log(most_work[self.order] / self.work[self.order]) / math.log(growth)
-        self.finest_level[self.order] = np.clip(levels, _FIRST_CHECK, _LAST_LEVEL)
+        self.finest_level[self.order] = np.clip(levels, FIRST_CHECK, _LAST_LEVEL)
 
     def grid(self, row: int, level: int) -> Grid:
         return grid_at(self._contracts[row], self._layouts[row], self._settings, level)

@@ -7,8 +7,8 @@ import numpy as np
 
 from qfpde._arrays import Floats
 from qfpde.engines._problem import OptionProblem
+from qfpde.engines._refinement import TRUNCATION_SHARE
 from qfpde.engines.finite_difference._graded._periods import Period
-from qfpde.engines.finite_difference._refinement import TRUNCATION_SHARE
 from qfpde.models._curves import Curve, LocalVolatility, integral
 
 # Below this the finest cells could not be told apart in double precision.

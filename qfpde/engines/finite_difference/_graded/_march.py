@@ -9,9 +9,10 @@ from qfpde.engines._problem import OptionProblem
 from qfpde.engines.finite_difference._graded._averaging import Averaging
 from qfpde.engines.finite_difference._graded._mesh import Mesh, step_times
 from qfpde.engines.finite_difference._graded._periods import Period
-from qfpde.engines.finite_difference._graded._projection import interpolate, project
-from qfpde.engines.finite_difference._graded._stepping import STAGE, Steps, advance
+from qfpde.engines.finite_difference._graded._stepping import Steps, advance
 from qfpde.models._curves import LocalVolatility
+from qfpde.numerics._cubics import interpolate, project
+from qfpde.numerics._tr_bdf2 import with_stages
 
 _NO_PAYOFF = np.empty(0)
 
@@ -86,8 +87,7 @@ class March:
             rates = period.variance_rates(times[1:] + lengths / 2, self.spots, volatility_shift)
             if averaging:
                 averaging.apply(rates)
-            elapsed = np.repeat(times[0] - times, 2)[:-1]
-            elapsed[1::2] += STAGE * lengths
+            elapsed = with_stages(times[0] - times)
             self._advance(Steps(lengths, rates, period.rate, period.income), elapsed)
             yield float(times[-1])
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from qfpde._arrays import Floats
 from qfpde.engines._problem import OptionProblem
+from qfpde.engines._refinement import FIRST_CHECK
 from qfpde.engines.finite_difference._graded._domain import Domain
 from qfpde.engines.finite_difference._graded._periods import Period
 from qfpde.models._curves import LocalVolatility
@@ -53,7 +54,7 @@ class Mesh(NamedTuple):
     def finest_level(self) -> int:
         steps = sum(self.steps)
         by_work = math.log(_MOST_WORK / ((self.below + self.above) * steps), 4)
-        return max(2, int(min(by_work, math.log2(_MOST_STEPS / steps))))
+        return max(FIRST_CHECK, int(min(by_work, math.log2(_MOST_STEPS / steps))))
 
 
 def mesh_of(problem: OptionProblem, periods: list[Period], domain: Domain) -> Mesh:

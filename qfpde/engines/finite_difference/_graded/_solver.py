@@ -9,13 +9,7 @@ from qfpde._arrays import Floats, Ints
 from qfpde._errors import InputError
 from qfpde.engines._bumps import theta_from_equation
 from qfpde.engines._problem import OptionBatch, OptionProblem
-from qfpde.engines._results import Prices
-from qfpde.engines.finite_difference._graded._domain import domain_of
-from qfpde.engines.finite_difference._graded._march import March
-from qfpde.engines.finite_difference._graded._mesh import mesh_of
-from qfpde.engines.finite_difference._graded._periods import periods_of
-from qfpde.engines.finite_difference._graded._projection import interpolate
-from qfpde.engines.finite_difference._refinement import (
+from qfpde.engines._refinement import (
     DELTA,
     EXERCISED,
     FIRST_PROBE,
@@ -29,7 +23,13 @@ from qfpde.engines.finite_difference._refinement import (
     THETA,
     refine,
 )
+from qfpde.engines._results import Prices
+from qfpde.engines.finite_difference._graded._domain import domain_of
+from qfpde.engines.finite_difference._graded._march import March
+from qfpde.engines.finite_difference._graded._mesh import mesh_of
+from qfpde.engines.finite_difference._graded._periods import periods_of
 from qfpde.models._curves import LocalVolatility
+from qfpde.numerics._cubics import interpolate
 
 # The steps of one call to the kernel. It bounds the memory that a local volatility takes.
 _STRIDE = 128

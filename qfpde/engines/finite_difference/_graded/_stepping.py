@@ -1,24 +1,18 @@
 """Steps V_t + σ²S² V_SS / 2 + (r - q) S V_S - rV = 0 back in time on uneven nodes.
 
-The scheme is TR-BDF2 (Bank and others, 1985): a trapezoidal stage, then a BDF2 stage with the same
-matrix. It is second order, and damps the jump that a payoff has at a barrier. Differences are
-central in S, so they are exact for a forward contract.
+The scheme is TR-BDF2, which damps the jump that a payoff has at a barrier. Differences are central
+in S, so they are exact for a forward contract.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from qfpde._arrays import Floats
 from qfpde.numerics._jit import inner, kernel, lean
+from qfpde.numerics._tr_bdf2 import FIRST_STAGE, STAGE_WEIGHT
 from qfpde.numerics._tridiagonal import factor, multiply, solve, solve_above
-
-# The share of a step that the first stage takes.
-STAGE = 2 - math.sqrt(2)
-_LATEST = 1 / (STAGE * (2 - STAGE))
-# Worthless nodes hold this rather than decay into subnormal numbers, which are slow.
-_NOTHING = 1e-200
+from qfpde.numerics._underflow import NOTHING
 
 
 class Steps(NamedTuple):
@@ -47,7 +41,7 @@ def advance(
     for k in range(len(steps.lengths)):
         if k < len(steps.variance_rates):
             _discretise(spots, steps.variance_rates[k], steps.rate, steps.income, generator)
-        weight = STAGE / 2 * steps.lengths[k]
+        weight = FIRST_STAGE / 2 * steps.lengths[k]
         for band in range(3):
             for i in range(size):
                 matrix[band, i] = (band == 1) - weight * generator[band, i]
@@ -56,10 +50,10 @@ def advance(
 
         multiply(matrix[0], matrix[1], matrix[2], values, staged)
         for i in range(size):
-            staged[i] = 2 * values[i] - staged[i] + _NOTHING
+            staged[i] = 2 * values[i] - staged[i] + NOTHING
         _solve_stage(matrix, factors, ends[2 * k + 1], payoff, staged)
         for i in range(size):
-            values[i] += _LATEST * (staged[i] - values[i])
+            values[i] += STAGE_WEIGHT * (staged[i] - values[i])
         _solve_stage(matrix, factors, ends[2 * k + 2], payoff, values)
         trace[2 * k + 1], trace[2 * k + 2] = staged[watched], values[watched]
     return trace

@@ -32,6 +32,8 @@ READING = FIRST_PROBE + len(PROBES)
 
 # The share of the tolerance that cutting off the domain may use.
 TRUNCATION_SHARE = 0.05
+# An estimate takes three grids, so this is the first level that has one.
+FIRST_CHECK = 2
 
 _WATCHED = (
     (PRICE, 1.0),
@@ -40,7 +42,6 @@ _WATCHED = (
 # A grid's error is never quite regular, so extrapolation is trusted only so far. The estimate is a
 # multiple of its change, and at least a share (over the level) of the last grid's own change.
 _SMOOTH_TRUST, _ROUGH_TRUST = (0.7, 0.6), (1.0, 1.3)
-_FIRST_CHECK = 2
 # On the exercise boundary itself gamma has no limit, so Greeks get only so many more levels.
 _EXTRA_LEVELS = 3
 # Bumps on level 0. They shrink as the grid's error does, so one extrapolation removes both.
@@ -55,7 +56,7 @@ class Solver(Protocol):
     volatility: Floats  # a typical level, which scales the Greeks
     expiry: Floats
     order: Ints  # the order in which `solve` likes its rows
-    finest_level: Ints  # at least 2
+    finest_level: Ints  # at least FIRST_CHECK
 
     def solve(
         self,
@@ -74,7 +75,7 @@ def refine(solver: Solver, tolerance: Floats, greeks: bool) -> Prices:
     rows = solver.order
     coarse, middle = solver.solve(rows, 0), solver.solve(rows, 1)
     last_level = solver.finest_level.copy()
-    for level in range(_FIRST_CHECK, int(last_level.max(initial=_FIRST_CHECK)) + 1):
+    for level in range(FIRST_CHECK, int(last_level.max(initial=FIRST_CHECK)) + 1):
         fine = solver.solve(rows, level)
         final = last_level[rows] == level
         done = _settle_prices(
