@@ -97,9 +97,7 @@ class _Option:
         assign(self, kind=kind, strike=strike, _problem=problem)
 
     def _as_of(self) -> Time | None:
-        if not isinstance(self.underlying, Underlying):
-            raise InputError(f"underlying is {self.underlying!r}: give an Underlying")
-        return self.underlying.as_of
+        return checked_underlying(self.underlying).as_of
 
 
 @dataclass(frozen=True)
@@ -146,6 +144,12 @@ class BermudanOption(_Option):
             assign(self, exercise_times=tuple(self.exercise_times))
         times = exercise_schedule(self.exercise_times, self._as_of())
         self._pose(self.kind, times[-1], exercise_times=times)
+
+
+def checked_underlying(underlying: object) -> Underlying:
+    if not isinstance(underlying, Underlying):
+        raise InputError(f"underlying is {underlying!r}: give an Underlying")
+    return underlying
 
 
 def years_to_expiry(expiry: object, as_of: Time | None) -> float:

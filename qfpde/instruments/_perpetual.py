@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from qfpde._checks import PRICE, assign, choice, number
-from qfpde._errors import InputError, UnsupportedError
+from qfpde._errors import UnsupportedError
 from qfpde.engines._analytic import AnalyticEngine
 from qfpde.engines._option_engine import OptionEngine
 from qfpde.engines._perpetual import PerpetualProblem
 from qfpde.engines._results import Greeks, Valuation
-from qfpde.instruments._options import KINDS
+from qfpde.instruments._options import KINDS, checked_underlying
 from qfpde.models._underlying import Underlying
 
 _REMEDY = "use an AmericanOption with a long expiry, or qfpde.pde.optimal_stopping"
@@ -31,10 +31,8 @@ class PerpetualAmericanOption:
     _problem: PerpetualProblem = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.underlying, Underlying):
-            raise InputError(f"underlying is {self.underlying!r}: give an Underlying")
+        dynamics = checked_underlying(self.underlying)._dynamics
         kind, strike = choice("kind", self.kind, KINDS), PRICE.check("strike", self.strike)
-        dynamics = self.underlying._dynamics
         if dynamics.drops:
             raise UnsupportedError(
                 f"dividends has {len(dynamics.drops)} still to come, and a perpetual option takes "

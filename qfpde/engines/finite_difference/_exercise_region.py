@@ -5,10 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from qfpde._arrays import Floats
+from qfpde.engines._pieces import pieces_of
 from qfpde.engines._problem import OptionProblem
 from qfpde.engines._refinement import READING
-from qfpde.engines._regions import region_at_date, region_in_contact
+from qfpde.engines._regions import (
+    NOWHERE,
+    Region,
+    boundary_of,
+    deepest_turn,
+    region_at_date,
+    region_at_expiry,
+    region_in_contact,
+)
 from qfpde.engines._results import Boundary
 from qfpde.engines._timeline import Records, timeline
 from qfpde.engines.finite_difference import _steps as field
@@ -17,12 +25,10 @@ from qfpde.engines.finite_difference._grid import GRID, choose_grids
 from qfpde.engines.finite_difference._march import march
 from qfpde.engines.finite_difference._readings import CONTACT
 from qfpde.engines.finite_difference._survey import NEVER
-from qfpde.models._curves import integral, knots, values_before
+from qfpde.models._curves import integral, knots
 
 _CELL_SPLIT = 4
 _MOST_VALUES = 2e7
-# The region is sought no deeper in the money than this ratio of spot and strike.
-_DEEPEST = 1e-3
 
 
 def exercise_region(problem: OptionProblem, tolerance: float) -> Boundary:
@@ -37,54 +43,40 @@ def exercise_region(problem: OptionProblem, tolerance: float) -> Boundary:
     steps = march(contracts, events, grids, np.arange(1), level, reading, surface)[:, :, 0]
     nodes = (np.arange(cells + 1) - (int(grid["spot_node"]) << level)) * grid["cell"] / 2**level
 
-    regions = {problem.expiry: _region_at_expiry(problem)}
+    regions: dict[float, Region] = {}
     later = problem.expiry
     for step, gain, values in zip(steps, surface[::2], surface[1::2], strict=True):
         drops = step[field.CASH] > 0 or step[field.KEPT] < 1
         if step[field.EXERCISABLE]:
             regions[later] = region_at_date(nodes + step[field.FRAME_AT_START], gain)
         elif drops and problem.american:
-            regions[later] = (math.nan, math.nan)
+            regions[later] = NOWHERE
         later = float(step[field.TIME])
         if problem.american and grid["boundaries"] == NEVER:
-            regions[later] = (math.nan, math.nan)
+            regions[later] = NOWHERE
         elif problem.american:
             log_x = nodes + step[field.FRAME]
             premium = np.where(log_x < 0, values - (1 - np.exp(log_x)) - CONTACT, 1.0)
             regions[later] = region_in_contact(log_x, premium)
-    if problem.exercise_times[:1] == (0.0,):
+    if 0.0 in problem.exercise_times:
         log_x = nodes + steps[-1, field.FRAME]
         regions[0.0] = region_at_date(log_x, 1 - np.exp(log_x) - surface[-1])
 
-    times = sorted(regions)
-    low, high = np.array([regions[time] for time in times]).T
-    lower, upper = (-high, -low) if problem.call else (low, high)
-    return Boundary(np.array(times), problem.strike * np.exp(lower), problem.strike * np.exp(upper))
+    in_spots = {time: _in_spots(problem, region) for time, region in regions.items()}
+    return boundary_of({problem.expiry: region_at_expiry(problem)} | in_spots)
 
 
-def _region_at_expiry(problem: OptionProblem) -> tuple[float, float]:
-    """In ln x, the limit as expiry nears: in the money, where exercise earns r - q x > 0."""
-    rate, income = (
-        float(values_before(curve, problem.expiry))
-        for curve in (problem.rate, problem.dividend_yield)
-    )
-    rate, income = (income, rate) if problem.call else (rate, income)
-    if rate > 0:
-        return -math.inf, math.log(rate / max(rate, income))
-    if rate > income:
-        return math.log(rate / income) if rate < 0 else -math.inf, 0.0
-    return math.nan, math.nan
+def _in_spots(problem: OptionProblem, region: Region) -> Region:
+    """A region in ln x, where x is S/K for a put and K/S for a call."""
+    low, high = (-region[1], -region[0]) if problem.call else region
+    return problem.strike * math.exp(low), problem.strike * math.exp(high)
 
 
 def _widen(grids: Records, problem: OptionProblem, level: int) -> int:
     """Stretch the grid over wherever exercise can pay, and return the finest level that fits."""
     grid = grids[0]
     times = np.concatenate([knots(problem.rate), knots(problem.dividend_yield), [problem.expiry]])
-    rate, income = values_before(problem.rate, times), values_before(problem.dividend_yield, times)
-    rate, income = (income, rate) if problem.call else (rate, income)
-    turns: Floats = rate[rate * income > 0] / income[rate * income > 0]
-    deepest = 0.02 if problem.drops else 1.0
-    depth = -math.log(max(min(turns.min(initial=1.0), deepest), _DEEPEST))
+    depth = deepest_turn(pieces_of(problem), 1.0 if problem.call else -1.0)
     carry = integral(problem.rate, times) - integral(problem.dividend_yield, times)
     kept = math.prod(max(drop.kept - drop.cash / problem.strike, 0.25) for drop in problem.drops)
     travel = float(np.abs(carry).max()) - math.log(kept)

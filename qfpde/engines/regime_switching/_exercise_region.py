@@ -7,16 +7,19 @@ import numpy as np
 
 from qfpde._arrays import Floats
 from qfpde.engines._problem import OptionProblem
-from qfpde.engines._regions import region_at_date, region_in_contact
+from qfpde.engines._regions import (
+    DEEPEST,
+    NOWHERE,
+    Region,
+    boundary_of,
+    region_at_date,
+    region_at_expiry,
+    region_in_contact,
+)
 from qfpde.engines._results import Boundary
-from qfpde.engines.regime_switching._layout import Interval, Layout, lay_out
+from qfpde.engines.regime_switching._layout import Layout, lay_out
 from qfpde.engines.regime_switching._refinement import MOST_WORK
 from qfpde.engines.regime_switching._rollback import Level, roll_back
-
-# The region is sought no deeper in the money than this logarithm of the spot over the strike.
-_DEEPEST = math.log(1e3)
-
-_Region = tuple[float, float]
 
 
 def exercise_region(problem: OptionProblem, tolerance: float) -> Boundary:
@@ -27,35 +30,34 @@ def exercise_region(problem: OptionProblem, tolerance: float) -> Boundary:
     forwards = layout.forwards(level)
     drop_times = {drop.time for drop in problem.drops}
 
-    regions: dict[float, _Region] = {}
+    regions: dict[float, Region] = {}
     for at in roll_back(layout, level, every_step=problem.american):
         spots = at.frame * forwards[1:]
         if at.time == problem.expiry and problem.american and at.time not in drop_times:
-            regions[at.time] = _region_at_expiry(problem, layout.intervals[-1])
+            regions[at.time] = region_at_expiry(problem)
         elif at.time in drop_times and problem.american and not problem.call:
-            regions[at.time] = math.nan, math.nan
+            regions[at.time] = NOWHERE
         elif at.gain is not None:
             regions[at.time] = region_at_date(spots, at.gain[1:, 0] / spots - 1e-12)
         elif problem.american:
-            regions[at.time] = _region_in_contact(problem, spots, at)
+            regions[at.time] = _in_contact(problem, spots, at)
         elif at.time == 0 and problem.exercise_times[0] == 0:
             gain = (1 if problem.call else -1) * (spots - problem.strike) - at.values[1:, 0]
             regions[0.0] = region_at_date(spots, gain / spots - 1e-12)
-    times = sorted(regions)
-    lower, upper = np.array([regions[time] for time in times]).T
-    return Boundary(np.array(times), np.maximum(lower, 0.0), upper)
+    times, lower, upper = boundary_of(regions)
+    return Boundary(times, np.maximum(lower, 0.0), upper)
 
 
 def _wide_layout(problem: OptionProblem, tolerance: float) -> Layout:
     """A grid that also reaches as deep in the money as exercise may begin."""
     layout = lay_out(problem, tolerance)
     depth, height = np.abs(np.log(layout.forwards(0)[[1, -1]])).tolist()
-    deeper = _DEEPEST if problem.drops else 0.0
+    deeper = DEEPEST if problem.drops else 0.0
     travel = 0.0
-    for one in layout.intervals:
-        travel += abs(one.rate - one.dividend_yield) * (one.end - one.start)
-        if one.rate * one.dividend_yield > 0:
-            deeper = max(deeper, min(abs(math.log(one.rate / one.dividend_yield)), _DEEPEST))
+    for piece in layout.pieces():
+        travel += abs(piece.carry)
+        if piece.rate * piece.income > 0:
+            deeper = max(deeper, min(abs(math.log(piece.rate / piece.income)), DEEPEST))
     return layout.widened(
         layout.scale,
         depth + travel + deeper * (not problem.call),
@@ -63,20 +65,6 @@ def _wide_layout(problem: OptionProblem, tolerance: float) -> Layout:
     )
 
 
-def _region_in_contact(problem: OptionProblem, spots: Floats, at: Level) -> _Region:
+def _in_contact(problem: OptionProblem, spots: Floats, at: Level) -> Region:
     premium = at.values[1:, 0] / at.discount - problem.payoff(spots)
     return region_in_contact(spots, np.where(at.stopped[1:, 0], 0.0, np.maximum(premium, 1e-300)))
-
-
-def _region_at_expiry(problem: OptionProblem, last: Interval) -> _Region:
-    """The limit as expiry nears: in the money, where exercise earns ±(q S - r K) > 0."""
-    sign = 1 if problem.call else -1
-    low, high = (problem.strike, math.inf) if problem.call else (0.0, problem.strike)
-    on_spot, on_strike = sign * last.dividend_yield, sign * last.rate * problem.strike
-    if on_spot > 0:
-        low = max(low, on_strike / on_spot)
-    elif on_spot < 0:
-        high = min(high, on_strike / on_spot)
-    elif on_strike >= 0:
-        high = low
-    return (low, high) if low < high else (math.nan, math.nan)

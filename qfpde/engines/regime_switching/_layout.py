@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qfpde._arrays import Floats
+from qfpde.engines._pieces import Piece, cut, pieces_of
 from qfpde.engines._problem import OptionProblem
 from qfpde.models._curves import (
     Curve,
@@ -30,16 +31,10 @@ _LEAST_FRAME_RATIO = 0.1
 
 
 class Interval(NamedTuple):
-    """From `start` to `end`, where the spot becomes max(kept·S - cash, 0)."""
+    """A piece of the contract's life, with each regime's volatility."""
 
-    start: float
-    end: float
-    rate: float
-    dividend_yield: float
+    piece: Piece
     volatilities: Floats
-    kept: float
-    cash: float
-    exercisable: bool
     frame_ratio: float  # what the drop does to G
     steps: int
 
@@ -54,6 +49,9 @@ class Layout:
     scale: float
     below: int
     above: int
+
+    def pieces(self) -> list[Piece]:
+        return [one.piece for one in self.intervals]
 
     def forwards(self, level: int) -> Floats:
         """The nodes. Zero is one, because a cash dividend can take the spot there."""
@@ -71,7 +69,9 @@ class Layout:
     def shifted(self, volatility: float, rate: float) -> "Layout":
         """The same grid, with every volatility and the rate moved."""
         moved = (
-            one._replace(rate=one.rate + rate, volatilities=one.volatilities + volatility)
+            one._replace(
+                piece=one.piece.shifted(0.0, rate), volatilities=one.volatilities + volatility
+            )
             for one in self.intervals
         )
         return replace(self, intervals=tuple(moved))
@@ -86,7 +86,7 @@ def lay_out(problem: OptionProblem, tolerance: float) -> Layout:
     """A grid so wide that cutting it off costs a small share of `tolerance` times spot."""
     curves, intensities = _regimes(problem)
     intervals = _intervals(problem, curves)
-    spans = np.array([one.end - one.start for one in intervals])
+    spans = np.array([one.piece.length for one in intervals])
     variances = np.array([one.volatilities**2 for one in intervals]) * spans[:, None]
     deviation = max(math.sqrt(variances.max(axis=1).sum()), _LEAST_DEVIATION)
 
@@ -115,24 +115,18 @@ def _regimes(problem: OptionProblem) -> tuple[list[Curve], Floats]:
 
 
 def _intervals(problem: OptionProblem, volatilities: list[Curve]) -> tuple[Interval, ...]:
-    curves = [problem.rate, problem.dividend_yield, *volatilities]
-    drops, dates = {drop.time: drop for drop in problem.drops}, set(problem.exercise_times)
-    changes = np.concatenate([knots(curve) for curve in curves]).tolist()
-    ends = sorted(t for t in {*changes, *drops, *dates, problem.expiry} if 0 < t <= problem.expiry)
-    coefficients = np.column_stack([values_before(curve, ends) for curve in curves])
+    changes = np.unique(np.concatenate([knots(curve) for curve in volatilities]))
+    pieces = cut(pieces_of(problem), changes.tolist())
+    ends = [piece.end for piece in pieces]
+    rows = np.column_stack([values_before(curve, ends) for curve in volatilities])
 
-    intervals, start, frame = [], 0.0, problem.spot
-    for end, row in zip(ends, coefficients, strict=True):
-        rate, income = row[:2].tolist()
-        _, kept, cash = drops.get(end, (end, 1.0, 0.0))
-        frame *= math.exp((rate - income) * (end - start))
-        ratio = max(kept - cash / frame, _LEAST_FRAME_RATIO * kept)
-        steps = math.ceil(_STEPS * math.sqrt((end - start) / problem.expiry))
-        steps = max(steps, 3) if start == 0 else steps
-        intervals.append(
-            Interval(start, end, rate, income, row[2:], kept, cash, end in dates, ratio, steps)
-        )
-        start, frame = end, frame * ratio
+    intervals, frame = [], problem.spot
+    for piece, row in zip(pieces, rows, strict=True):
+        frame *= math.exp(piece.carry)
+        ratio = max(piece.kept - piece.cash / frame, _LEAST_FRAME_RATIO * piece.kept)
+        steps = math.ceil(_STEPS * math.sqrt(piece.length / problem.expiry))
+        intervals.append(Interval(piece, row, ratio, max(steps, 3) if piece.start == 0 else steps))
+        frame *= ratio
     return tuple(intervals)
 
 
@@ -142,8 +136,8 @@ def _after_drops(
     """The furthest |ln F| to which cash dividends take a path from ln F = `log_start`."""
     forward, frame, furthest = math.exp(log_start), problem.spot, abs(log_start)
     for one in intervals:
-        frame *= math.exp((one.rate - one.dividend_yield) * (one.end - one.start))
-        forward = (one.kept * forward - one.cash / frame) / one.frame_ratio
+        frame *= math.exp(one.piece.carry)
+        forward = (one.piece.kept * forward - one.piece.cash / frame) / one.frame_ratio
         frame *= one.frame_ratio
         if forward <= 0:
             return math.inf
@@ -154,12 +148,11 @@ def _after_drops(
 def _finest_feature(problem: OptionProblem, intervals: tuple[Interval, ...]) -> float:
     """The width in ln F of the sharpest bend that early exercise can leave in today's value."""
     first, variance = intervals[0], 0.0
-    carry = abs(first.rate - first.dividend_yield)
+    carry = abs(first.piece.rate - first.piece.income)
     # A strong drift confines the time value to a layer beside the exercise boundary.
     layer = 3 * first.volatilities[0] ** 2 / carry if problem.american and carry else math.inf
     for one in intervals:
-        variance += one.volatilities[0] ** 2 * (one.end - one.start)
-        drops = one.kept < 1 or one.cash > 0
-        if one.exercisable or (drops and problem.american):
+        variance += one.volatilities[0] ** 2 * one.piece.length
+        if one.piece.exercisable or (one.piece.drops and problem.american):
             break
     return float(min(layer, 4 * math.sqrt(variance)))

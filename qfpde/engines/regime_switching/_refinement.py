@@ -98,8 +98,8 @@ def _read(layout: Layout, level: int) -> Reading:
     slopes = np.diff(values[node - 1 : node + 2]) / gaps
     delta, gamma = slopes @ gaps[::-1] / gaps.sum(), 2 * (slopes[1] - slopes[0]) / gaps.sum()
     theta = (
-        first.rate * values[node]
-        - (first.rate - first.dividend_yield) * spot * delta
+        first.piece.rate * values[node]
+        - (first.piece.rate - first.piece.income) * spot * delta
         - (first.volatilities[0] * spot) ** 2 / 2 * gamma
         - layout.intensities[0] @ (today.values[node] - values[node])
     )
@@ -124,7 +124,7 @@ def _greeks(layout: Layout, level: int, reading: Reading) -> Floats:
         return float(_read(layout.shifted(volatility, rate), level).watched[0])
 
     vega = (price(by_volatility, 0.0) - price(-by_volatility, 0.0)) / (2 * by_volatility)
-    if layout.problem.american and any(one.rate == 0 for one in layout.intervals):
+    if layout.problem.american and any(piece.rate == 0 for piece in layout.pieces()):
         # Early exercise sets in on one side of a zero rate, and bends the price sharply there.
         step = by_rate / 100 if layout.problem.call else -by_rate / 100
         rho = (price(0.0, step) - reading.watched[0]) / step

@@ -38,11 +38,11 @@ def roll_back(layout: Layout, level: int, every_step: bool = False) -> Iterator[
     stopped = np.zeros(values.shape, dtype=bool)
 
     for interval, frame, discount in reversed(list(_starts(layout))):
-        times = _stage_times(interval, level)
-        frames = frame * np.exp((interval.rate - interval.dividend_yield) * times)
-        discounts = discount * np.exp(-interval.rate * times)
+        piece, times = interval.piece, _stage_times(interval, level)
+        frames = frame * np.exp((piece.rate - piece.income) * times)
+        discounts = discount * np.exp(-piece.rate * times)
         gain = _cross_end(layout, interval, forwards, frames[0], discounts[0], values)
-        yield Level(interval.end, frames[0], discounts[0], values, stopped, gain)
+        yield Level(piece.end, frames[0], discounts[0], values, stopped, gain)
 
         operator = Operator(down, up, interval.volatilities**2, layout.intensities)
         lengths = times[:-1:2] - times[2::2]
@@ -52,7 +52,7 @@ def roll_back(layout: Layout, level: int, every_step: bool = False) -> Iterator[
             last = 2 * (done + stride)
             paid = payoffs[2 * done : last if problem.american else 0]
             take_steps(operator, forwards, lengths[done : done + stride], paid, values, stopped)
-            time = interval.start + times[last]
+            time = piece.start + times[last]
             yield Level(time, frames[last], discounts[last], values, stopped, None)
 
 
@@ -61,9 +61,8 @@ def _starts(layout: Layout) -> Iterator[tuple[Interval, float, float]]:
     frame, discount = layout.problem.spot, 1.0
     for one in layout.intervals:
         yield one, frame, discount
-        span = one.end - one.start
-        frame *= math.exp((one.rate - one.dividend_yield) * span) * one.frame_ratio
-        discount *= math.exp(-one.rate * span)
+        frame *= math.exp(one.piece.carry) * one.frame_ratio
+        discount *= math.exp(-one.piece.rate * one.piece.length)
 
 
 def _stage_times(interval: Interval, level: int) -> Floats:
@@ -72,8 +71,8 @@ def _stage_times(interval: Interval, level: int) -> Floats:
     Steps are short after the end, where a kink spreads like √t, and again just before today.
     """
     share = np.linspace(0.0, 1.0, (interval.steps << level) + 1)
-    left = (1 + np.cos(np.pi * share)) / 2 if interval.start == 0 else 1 - share**2
-    return (interval.end - interval.start) * with_stages(left)
+    left = (1 + np.cos(np.pi * share)) / 2 if interval.piece.start == 0 else 1 - share**2
+    return interval.piece.length * with_stages(left)
 
 
 def _cross_end(
@@ -85,16 +84,16 @@ def _cross_end(
     values: Floats,
 ) -> Floats | None:
     """Take `values` to just before the interval's end, and return any gain from exercise then."""
-    problem = layout.problem
+    problem, piece = layout.problem, interval.piece
     before = frame * forwards
     # The floor at zero is a kink like a payoff's.
-    after = _averaged_positive_part(interval.kept * before - interval.cash)
-    drops, expires = interval.kept < 1 or interval.cash > 0, interval.end == problem.expiry
-    if drops and not expires:
+    after = _averaged_positive_part(piece.kept * before - piece.cash)
+    expires = piece.end == problem.expiry
+    if piece.drops and not expires:
         values[:] = _interpolated(forwards, values, after / (frame * interval.frame_ratio))
     # Given the choice, a call is exercised before a drop and a put after it.
-    early = problem.call and (interval.exercisable or (problem.american and drops))
-    if not (expires or early or interval.exercisable):
+    early = problem.call and (piece.exercisable or (problem.american and piece.drops))
+    if not (expires or early or piece.exercisable):
         return None
     if problem.call:
         payoff = (before if early else after) - problem.strike

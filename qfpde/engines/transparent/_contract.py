@@ -5,31 +5,12 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from qfpde.engines._pieces import Piece, pieces_by_row
 from qfpde.engines._problem import OptionBatch
-from qfpde.engines._timeline import timeline
 from qfpde.models._barrier import Barrier
 
 # A smaller change of rate, times the expiry, costs under 1e-5 of the strike if a step skips it.
 _LEAST_TURN = 1e-3
-
-
-class Piece(NamedTuple):
-    """Constant coefficients from `start` to `end`, and the dividend that is paid then."""
-
-    start: float
-    end: float
-    kept: float
-    cash: float
-    rate: float
-    income: float
-    volatility: float
-
-    @property
-    def drops(self) -> bool:
-        return self.kept < 1 or self.cash > 0
-
-    def shifted(self, volatility: float, rate: float) -> "Piece":
-        return self._replace(rate=self.rate + rate, volatility=self.volatility + volatility)
 
 
 class Period(NamedTuple):
@@ -50,7 +31,7 @@ class Period(NamedTuple):
     def of(cls, pieces: Sequence[Piece]) -> "Period":
         tau, spans, interest, carry = 0.0, [0.0], [0.0], [0.0]
         for piece in pieces:
-            span = piece.end - piece.start
+            span = piece.length
             tau += span * piece.volatility**2 / 2
             spans.append(spans[-1] + span)
             interest.append(interest[-1] + span * piece.rate)
@@ -96,46 +77,23 @@ class Contract(NamedTuple):
 
 
 def contracts_of(batch: OptionBatch) -> list[Contract]:
-    records, events = timeline(batch)
-    coefficients = ["rate", "dividend_yield", "volatility"]
-    listed = events[["time", "kept", "cash", *coefficients]].tolist()
-    names = ["call", "american", "spot", "strike", "expiry", "first_event", *coefficients]
-    rows = zip(batch.terms_index.tolist(), records[names].tolist(), strict=True)
+    columns = batch.terms_index, batch.call, batch.american, batch.spot, batch.strike
+    rows = zip(pieces_by_row(batch), *(column.tolist() for column in columns), strict=True)
     contracts = []
-    for index, (call, american, spot, strike, expiry, first, *own) in rows:
-        pieces = _pieces(listed, first, expiry, own)
+    for pieces, index, call, american, spot, strike in rows:
         sign, barrier = 1.0 if call else -1.0, batch.terms[index].barrier
         threshold = min(_threshold(sign, piece) for piece in pieces) if american else math.inf
-        periods = _periods(pieces, sign, barrier is not None, math.isfinite(threshold))
+        periods = _periods(pieces[::-1], sign, barrier is not None, math.isfinite(threshold))
         contracts.append(Contract(sign, american, spot, strike, barrier, threshold, periods))
     return contracts
 
 
-def earned_and_lost(sign: float, piece: Piece) -> tuple[float, float]:
-    """The rates that the holder earns and gives up by exercising."""
-    return (piece.income, piece.rate) if sign > 0 else (piece.rate, piece.income)
-
-
 def _threshold(sign: float, piece: Piece) -> float:
     """Exercise pays only at depths d > 0 where earned > lost · exp(-d)."""
-    earned, lost = earned_and_lost(sign, piece)
+    earned, lost = piece.earned_and_lost(sign)
     if earned > lost:
         return 0.0
     return math.log(lost / earned) if earned > 0 else math.inf
-
-
-def _pieces(
-    events: list[tuple[float, ...]], index: int, expiry: float, own: list[float]
-) -> list[Piece]:
-    pieces, start = [], 0.0
-    while start < expiry:
-        time, kept, cash, rate, income, volatility = events[index]
-        if time > expiry:
-            time, kept, cash = expiry, 1.0, 0.0
-        coefficients = own[0] + rate, own[1] + income, own[2] + volatility
-        pieces.append(Piece(start, time, kept, cash, *coefficients))
-        start, index = time, index + 1
-    return pieces[::-1]
 
 
 def _periods(
@@ -160,6 +118,6 @@ def _is_turn(sign: float, piece: Piece, later: Piece, expiry: float) -> bool:
 
     Steps must be even in calendar time, and must not skip the moment when waiting stops paying.
     """
-    (earned, lost), (earns, loses) = earned_and_lost(sign, piece), earned_and_lost(sign, later)
+    (earned, lost), (earns, loses) = piece.earned_and_lost(sign), later.earned_and_lost(sign)
     turn = max(earns - earned, 0.0) + max(lost - loses, 0.0)
     return piece.volatility != later.volatility or turn * expiry > _LEAST_TURN

@@ -1,12 +1,10 @@
 """Traces the free boundary through time, on one grid that is deep enough to hold it."""
 
-import math
-
 import numpy as np
 
 from qfpde._arrays import Floats
 from qfpde._errors import InputError
-from qfpde.engines._regions import region_at_date, region_in_contact
+from qfpde.engines._regions import NOWHERE, Region, boundary_of, region_at_date, region_in_contact
 from qfpde.engines._results import Boundary
 from qfpde.engines.transparent._boundaries import BoundaryCondition
 from qfpde.engines.transparent._contract import Contract
@@ -36,22 +34,22 @@ def exercise_region(
             f"the exercise boundary needs all {grid.work():,} values of the grid at once: "
             "give fewer nodes or steps"
         )
-    regions: dict[float, tuple[float, float]] = {}
+    regions: dict[float, Region] = {}
 
     def observe(time: float, spots: Floats, premium: Floats, at_dividend: bool) -> None:
         depths = contract.sign * np.log(spots)
         if at_dividend:
             gain = np.where(depths > 0, -premium, -np.abs(premium))
-            found = region_at_date(depths, gain) if contract.sign > 0 else (math.nan, math.nan)
+            found = region_at_date(depths, gain) if contract.sign > 0 else NOWHERE
         else:
             premium = np.where(depths > 0, premium - CONTACT * (1 + spots), 1.0)
             found = region_in_contact(depths, premium)
         regions[time] = found
 
     Solution(contract, grid, boundary, observe)
-    times = sorted(regions)
-    spots = contract.strike * np.exp(contract.sign * np.array([regions[time] for time in times]))
+    times, *ends = boundary_of(regions)
+    spots = contract.strike * np.exp(contract.sign * np.array(ends))
     if contract.barrier is not None:
         inside = np.maximum if contract.barrier._is_down else np.minimum
         spots = inside(spots, contract.barrier.level)
-    return Boundary(np.array(times), spots.min(axis=1), spots.max(axis=1))
+    return Boundary(times, spots.min(axis=0), spots.max(axis=0))

@@ -7,8 +7,9 @@ import math
 from typing import NamedTuple
 
 from qfpde._errors import InputError, UnsupportedError
+from qfpde.engines._regions import deepest_turn
 from qfpde.engines.transparent._contract import Contract
-from qfpde.engines.transparent._reach import Span, deepest_turn, perpetual_depth, reach, sliding
+from qfpde.engines.transparent._reach import Span, perpetual_depth, reach, sliding
 
 _CELLS_PER_DEVIATION = 4
 _WIDEST_CELL = 0.4
@@ -100,7 +101,7 @@ def _lay(
     whole = reach(contract, spot, shares, deviations).holding(spot - margin, spot + margin)
     if settings.whole_region:
         spread = max(whole.high - spot, spot - whole.low) + sway
-        whole = whole.holding(-spread, deepest_turn(contract) + spread)
+        whole = whole.holding(-spread, deepest_turn(contract.pieces(), contract.sign) + spread)
     # A restart needs the values all over the spot's reach; otherwise the spot and strike suffice.
     restarts = len(contract.periods) > 1 or contract.periods[0].pieces[0].drops
     core = Span(min(spot, 0.0) - margin, max(spot, 0.0) + margin).within(whole)

@@ -3,12 +3,10 @@
 import math
 from typing import NamedTuple
 
-from qfpde.engines.transparent._contract import Contract, earned_and_lost
+from qfpde.engines.transparent._contract import Contract
 
 # Beyond this depth from both spot and strike, the value is a line to ten digits.
 _FARTHEST = 25.0
-# An exercise region is sought this deep if there are dividends, and never deeper than this.
-_DIVIDEND_DEPTH, _DEEPEST_REGION = math.log(50), math.log(1000)
 
 
 class Span(NamedTuple):
@@ -55,25 +53,13 @@ def reach(contract: Contract, spot: float, shares: tuple[float, ...], deviations
     return Span(low, high) if contract.sign > 0 else Span(-high, -low)
 
 
-def deepest_turn(contract: Contract) -> float:
-    """The greatest depth at which an exercise region may start or end near expiry or a dividend."""
-    turns = [0.0]
-    for piece in contract.pieces():
-        earned, lost = earned_and_lost(contract.sign, piece)
-        if earned * lost > 0:
-            turns.append(math.log(lost / earned))
-        if piece.drops:
-            turns.append(_DIVIDEND_DEPTH)
-    return min(max(turns), _DEEPEST_REGION)
-
-
 def perpetual_depth(contract: Contract) -> float:
     """A depth beyond which the holder always exercises (Meena 4.20), or infinity if none is known.
 
     It is the boundary of the perpetual option with the coefficients that most favour waiting.
     """
     pieces = contract.pieces()
-    rates = [earned_and_lost(contract.sign, piece) for piece in pieces]
+    rates = [piece.earned_and_lost(contract.sign) for piece in pieces]
     earned, lost = min(pair[0] for pair in rates), max(pair[1] for pair in rates)
     if earned <= 0 or contract.barrier is not None or any(piece.drops for piece in pieces):
         return math.inf

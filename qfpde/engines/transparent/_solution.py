@@ -7,8 +7,9 @@ import numpy as np
 
 from qfpde._arrays import Floats
 from qfpde._errors import InputError
+from qfpde.engines._pieces import Piece
 from qfpde.engines.transparent._boundaries import BoundaryCondition
-from qfpde.engines.transparent._contract import Contract, Period, Piece, earned_and_lost
+from qfpde.engines.transparent._contract import Contract, Period
 from qfpde.engines.transparent._convolution import FIXED, Condition
 from qfpde.engines.transparent._exterior import Exterior, Stepping, far_field
 from qfpde.engines.transparent._grid import MOST_WORK, Grid
@@ -130,7 +131,7 @@ class Solution:
         if len(period.pieces) > 1 or drift != period.carry[-1]:
             slide = drift * elapsed - np.interp(elapsed, period.elapsed, period.carry)
             asset = cash * np.exp(slide)
-        earned = min(earned_and_lost(contract.sign, piece)[0] for piece in period.pieces)
+        earned = min(piece.earned_and_lost(contract.sign)[0] for piece in period.pieces)
         one_front = earned >= 0 and self._grid.barrier_side is None
         surface = np.empty((steps, len(spots))) if self._observer else NO_EXERCISE.surface
         return Exercise(spots, asset, cash, one_front, surface)

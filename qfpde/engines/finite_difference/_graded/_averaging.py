@@ -12,7 +12,7 @@ from qfpde.models._curves import LocalVolatility
 _HALVINGS = 20
 _SHARES = (np.arange(8) + 0.5) / 8
 _LEAST_VOLATILITY, _MOST_VOLATILITY = 1e-50, 1e50
-# A shape seen at one time serves for a whole period, so it may change a variance only this much.
+# A shape seen at one time serves for a whole piece, so it may change a variance only this much.
 _MOST_FACTOR = 4.0
 
 

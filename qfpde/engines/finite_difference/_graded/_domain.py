@@ -6,9 +6,10 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from qfpde._arrays import Floats
+from qfpde.engines._pieces import Piece
 from qfpde.engines._problem import OptionProblem
 from qfpde.engines._refinement import TRUNCATION_SHARE
-from qfpde.engines.finite_difference._graded._periods import Period
+from qfpde.engines.finite_difference._graded._variances import variance_over
 from qfpde.models._curves import Curve, LocalVolatility, integral
 
 # Below this the finest cells could not be told apart in double precision.
@@ -26,7 +27,7 @@ class Domain(NamedTuple):
     high: float
     lowest_forward: float
     highest_forward: float
-    variances: Floats  # each period's, along the forward
+    variances: Floats  # each piece's, along the forward
 
     @property
     def deviation(self) -> float:
@@ -38,19 +39,19 @@ class Domain(NamedTuple):
 
 
 def domain_of(
-    problem: OptionProblem, periods: list[Period], tolerance: float, also: float = 0.0
+    problem: OptionProblem, pieces: list[Piece], tolerance: float, also: float = 0.0
 ) -> Domain:
     """A domain whose ends move the price, here and at `also`, by their share of `tolerance`."""
     barrier, spot = problem.barrier, problem.spot
     stake = max(spot, problem.strike, barrier.rebate if barrier else 0.0)
-    growth = sum(max(-period.rate, -period.income, 0.0) * period.length for period in periods)
+    growth = sum(max(-piece.rate, -piece.income, 0.0) * piece.length for piece in pieces)
     log_chance = math.log(TRUNCATION_SHARE * min(tolerance, 1e-4) * spot / stake) - growth
 
     floor, ceiling = _limits(problem, log_chance)
-    path = np.clip(_forward_path(problem, periods), floor, ceiling)
+    path = np.clip(_forward_path(problem, pieces), floor, ceiling)
     ends = spot * np.exp(path[:-1].reshape(-1, 2))
     variances = np.array(
-        [one.variance(pair, problem.expiry).mean() for one, pair in zip(periods, ends, strict=True)]
+        [variance_over(problem, one, pair).mean() for one, pair in zip(pieces, ends, strict=True)]
     )
     spread = math.sqrt(-2 * log_chance)
     lowest = max(float(path.min()) + min(also, 0.0), floor)
@@ -58,10 +59,10 @@ def domain_of(
     # Paths may stray after they drift, or before, where the volatility can be greater.
     travel = float(np.ptp(path))
     orders = (0.0, travel) if isinstance(problem.volatility, LocalVolatility) else (0.0,)
-    low = min(_reach(problem, periods, lowest + t, floor + t, spread) - t for t in orders)
-    high = max(_reach(problem, periods, highest - t, ceiling - t, spread) + t for t in orders)
+    low = min(_reach(problem, pieces, lowest + t, floor + t, spread) - t for t in orders)
+    high = max(_reach(problem, pieces, highest - t, ceiling - t, spread) + t for t in orders)
     # Cash takes a larger share of a spot that has already fallen.
-    left = math.exp(low) - sum(period.cash for period in periods) / spot
+    left = math.exp(low) - sum(piece.cash for piece in pieces) / spot
     low = max(math.log(left), floor) if left > 0 else floor
     return Domain(low, high, lowest, highest, variances)
 
@@ -77,18 +78,18 @@ def _limits(problem: OptionProblem, log_chance: float) -> tuple[float, float]:
     return floor, ceiling
 
 
-def _forward_path(problem: OptionProblem, periods: list[Period]) -> list[float]:
-    """The forward today, and before and after each period's drop."""
+def _forward_path(problem: OptionProblem, pieces: list[Piece]) -> list[float]:
+    """The forward today, and before and after each piece's drop."""
     path = [0.0]
-    for period in periods:
-        before = path[-1] + (period.rate - period.income) * period.length
-        kept = period.kept - period.cash / problem.spot * math.exp(-before)
-        path += [before, before + math.log(max(kept, _LEAST_KEPT * period.kept))]
+    for piece in pieces:
+        before = path[-1] + piece.carry
+        kept = piece.kept - piece.cash / problem.spot * math.exp(-before)
+        path += [before, before + math.log(max(kept, _LEAST_KEPT * piece.kept))]
     return path
 
 
 def _reach(
-    problem: OptionProblem, periods: list[Period], start: float, limit: float, spread: float
+    problem: OptionProblem, pieces: list[Piece], start: float, limit: float, spread: float
 ) -> float:
     """Walk from `start` towards `limit` for `spread` deviations, each as wide as it is locally.
 
@@ -104,7 +105,7 @@ def _reach(
         points = position + math.copysign(stride, limit - start) * np.linspace(0.0, 1.0, 5)
         points = np.clip(points, min(start, limit), max(start, limit))
         spots = problem.spot * np.exp(points)
-        variance = np.sum([period.variance(spots, problem.expiry) for period in periods], axis=0)
+        variance = np.sum([variance_over(problem, piece, spots) for piece in pieces], axis=0)
         deviations = np.sqrt(np.maximum(variance, _LEAST_DEVIATION**2))
         widest = np.maximum(deviations[:-1], deviations[1:])
         # The log of the spot drifts by half its variance, which is worth half a deviation.

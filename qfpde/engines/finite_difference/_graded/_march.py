@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from qfpde._arrays import Bools, Floats
+from qfpde.engines._pieces import Piece
 from qfpde.engines._problem import OptionProblem
 from qfpde.engines.finite_difference._graded._averaging import Averaging
 from qfpde.engines.finite_difference._graded._mesh import Mesh, step_times
-from qfpde.engines.finite_difference._graded._periods import Period
 from qfpde.engines.finite_difference._graded._stepping import Steps, advance
+from qfpde.engines.finite_difference._graded._variances import variance_rates
 from qfpde.models._curves import LocalVolatility
 from qfpde.numerics._cubics import interpolate, project
 from qfpde.numerics._tr_bdf2 import with_stages
@@ -42,53 +43,54 @@ class March:
         if self._barrier and not self._barrier._knocks_out:
             self.waiting = np.full(len(self.spots[self.inside]), self._barrier.rebate)
 
-    def gain(self, period: Period) -> Floats:
-        """What exercise at the end of `period`, before any drop, gains over holding on."""
-        return self.payoff - self._after_event(period, _dropped(period, self.spots))
+    def gain(self, piece: Piece) -> Floats:
+        """What exercise at the end of `piece`, before any drop, gains over holding on."""
+        return self.payoff - self._after_event(piece, _dropped(piece, self.spots))
 
-    def pass_event(self, period: Period) -> None:
-        """Go back through the drop and the chance to exercise that end `period`."""
+    def pass_event(self, piece: Piece) -> None:
+        """Go back through the drop and the chance to exercise that end `piece`."""
         problem = self._problem
-        if not (period.drops or period.exercisable or period.end == problem.expiry):
+        if not (piece.drops or piece.exercisable or piece.end == problem.expiry):
             return
-        early = problem.american or period.exercisable
+        early = problem.american or piece.exercisable
         levels = [0.0, problem.strike, *([self._barrier.level] if self._barrier else [])]
-        after = np.concatenate([levels, self.spots if period.drops else []])
-        breaks = np.append((after + period.cash) / period.kept, problem.strike)
+        after = np.concatenate([levels, self.spots if piece.drops else []])
+        breaks = np.append((after + piece.cash) / piece.kept, problem.strike)
         if early:
-            breaks = np.append(breaks, _crossings(self.spots, self.gain(period)))
+            breaks = np.append(breaks, _crossings(self.spots, self.gain(piece)))
 
         def live(spots: Floats) -> Floats:
-            held = self._after_event(period, _dropped(period, spots))
+            held = self._after_event(piece, _dropped(piece, spots))
             return np.maximum(held, self._exercise_value(spots)) if early else held
 
         if (waiting := self.waiting) is not None:
             inside = self.spots[self.inside]
 
             def still_waiting(spots: Floats) -> Floats:
-                spots = _dropped(period, spots)
+                spots = _dropped(piece, spots)
                 unhit = interpolate(inside, waiting, spots)
-                return np.where(self._crossed(spots), self._after_event(period, spots), unhit)
+                return np.where(self._crossed(spots), self._after_event(piece, spots), unhit)
 
             self.waiting = project(still_waiting, inside, breaks)
         self.live = project(live, self.spots, breaks)
 
     def cross(
-        self, period: Period, count: int, stride: int, volatility_shift: float = 0.0
+        self, piece: Piece, count: int, stride: int, volatility_shift: float = 0.0
     ) -> Iterator[float]:
-        """Go back through `period` in `count` steps, yielding the time after each `stride`."""
-        every = step_times(period, count)
+        """Go back through `piece` in `count` steps, yielding the time after each `stride`."""
+        problem, every = self._problem, step_times(piece, count)
         averaging = None
-        if isinstance(period.volatility, LocalVolatility):
-            averaging = Averaging(period.volatility, (period.start + period.end) / 2, self.spots)
+        if isinstance(problem.volatility, LocalVolatility):
+            averaging = Averaging(problem.volatility, (piece.start + piece.end) / 2, self.spots)
         for first in range(0, count, stride):
             times = every[first : first + stride + 1]
             lengths = times[:-1] - times[1:]
-            rates = period.variance_rates(times[1:] + lengths / 2, self.spots, volatility_shift)
+            middles = times[1:] + lengths / 2
+            rates = variance_rates(problem, piece, middles, self.spots, volatility_shift)
             if averaging:
                 averaging.apply(rates)
             elapsed = with_stages(times[0] - times)
-            self._advance(Steps(lengths, rates, period.rate, period.income), elapsed)
+            self._advance(Steps(lengths, rates, piece.rate, piece.income), elapsed)
             yield float(times[-1])
 
     def _advance(self, steps: Steps, elapsed: Floats) -> None:
@@ -113,15 +115,15 @@ class March:
             steps = steps._replace(variance_rates=steps.variance_rates[:, self.inside].copy())
             advance(self.spots[self.inside], self.waiting, steps, ends, _NO_PAYOFF, 0)
 
-    def _after_event(self, period: Period, spots: Floats) -> Floats:
-        """The live value at the end of `period`, at `spots` that have already dropped."""
+    def _after_event(self, piece: Piece, spots: Floats) -> Floats:
+        """The live value at the end of `piece`, at `spots` that have already dropped."""
         problem, barrier = self._problem, self._barrier
         value = interpolate(self.spots, self.live, spots)
-        if period.end == problem.expiry or (period.exercisable and period.drops):
+        if piece.end == problem.expiry or (piece.exercisable and piece.drops):
             value = np.maximum(value, self._exercise_value(spots))
         if barrier and barrier._knocks_out:
             value[self._crossed(spots)] = barrier.rebate
-        if problem.american and period.drops:
+        if problem.american and piece.drops:
             value = np.maximum(value, self._exercise_value(spots))
         return value
 
@@ -138,8 +140,8 @@ class March:
         return spots - strike if self._problem.call else strike - spots
 
 
-def _dropped(period: Period, spots: Floats) -> Floats:
-    return np.maximum(period.kept * spots - period.cash, 0.0)
+def _dropped(piece: Piece, spots: Floats) -> Floats:
+    return np.maximum(piece.kept * spots - piece.cash, 0.0)
 
 
 def _crossings(spots: Floats, gain: Floats) -> Floats:

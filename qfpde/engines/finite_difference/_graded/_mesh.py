@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qfpde._arrays import Floats
+from qfpde.engines._pieces import Piece
 from qfpde.engines._problem import OptionProblem
 from qfpde.engines._refinement import FIRST_CHECK
 from qfpde.engines.finite_difference._graded._domain import Domain
-from qfpde.engines.finite_difference._graded._periods import Period
 from qfpde.models._curves import LocalVolatility
 from qfpde.numerics._jit import kernel, lean
 
@@ -32,7 +32,7 @@ _MOST_WORK = 1.5e8
 
 
 class Mesh(NamedTuple):
-    """The coarsest grid: so many cells `below` and `above` the `anchor`, and steps by period."""
+    """The coarsest grid: so many cells `below` and `above` the `anchor`, and steps by piece."""
 
     clusters: Floats  # rows of centre, scale and weight
     anchor: float
@@ -57,7 +57,7 @@ class Mesh(NamedTuple):
         return max(FIRST_CHECK, int(min(by_work, math.log2(_MOST_STEPS / steps))))
 
 
-def mesh_of(problem: OptionProblem, periods: list[Period], domain: Domain) -> Mesh:
+def mesh_of(problem: OptionProblem, pieces: list[Piece], domain: Domain) -> Mesh:
     travel = domain.highest_forward - domain.lowest_forward
     deviation = max(domain.deviation, travel / _MOST_TRAVEL)
     barrier = problem.barrier
@@ -65,7 +65,7 @@ def mesh_of(problem: OptionProblem, periods: list[Period], domain: Domain) -> Me
     on_barrier = domain.reaches(level)
     anchor = level if on_barrier else 0.0
 
-    clusters = _clusters(problem, periods, domain, deviation, level)
+    clusters = _clusters(problem, pieces, domain, deviation, level)
     low, spot, middle, high = (_index(clusters, y) for y in (domain.low, 0.0, anchor, domain.high))
     below = math.ceil(middle - min(low, spot - _MARGIN_CELLS, middle - _MARGIN_CELLS))
     above = math.ceil(max(high, spot + _MARGIN_CELLS, middle + _MARGIN_CELLS) - middle)
@@ -74,8 +74,8 @@ def mesh_of(problem: OptionProblem, periods: list[Period], domain: Domain) -> Me
 
     shares = domain.variances / domain.deviation**2
     steps = [
-        _count_steps(period, max(share, period.length / problem.expiry), deviation)
-        for period, share in zip(periods, shares.tolist(), strict=True)
+        _count_steps(piece, max(share, piece.length / problem.expiry), deviation)
+        for piece, share in zip(pieces, shares.tolist(), strict=True)
     ]
     # How far a local volatility carries paths is only estimated. A domain that grows with the level
     # lets the error estimate see an end that is too near.
@@ -84,23 +84,23 @@ def mesh_of(problem: OptionProblem, periods: list[Period], domain: Domain) -> Me
     return Mesh(clusters, anchor, on_barrier, below, above, steps, growth)
 
 
-def step_times(period: Period, count: int) -> Floats:
-    """From a period's end back to its start. The first steps, beside any kink, are short."""
-    times: Floats = period.end - period.length * (np.arange(count + 1) / count) ** 2
-    times[-1] = period.start
+def step_times(piece: Piece, count: int) -> Floats:
+    """From a piece's end back to its start. The first steps, beside any kink, are short."""
+    times: Floats = piece.end - piece.length * (np.arange(count + 1) / count) ** 2
+    times[-1] = piece.start
     return times
 
 
-def _count_steps(period: Period, share: float, deviation: float) -> int:
+def _count_steps(piece: Piece, share: float, deviation: float) -> int:
     by_diffusion = _STEP_DENSITY * math.sqrt(share)
-    by_drift = min(abs(period.rate - period.income) * period.length / deviation, _MOST_TRAVEL)
-    by_discount = 2 * max(abs(period.rate), abs(period.income)) * period.length
-    least = 2 if period.drops or period.exercisable else 1
+    by_drift = min(abs(piece.carry) / deviation, _MOST_TRAVEL)
+    by_discount = 2 * max(abs(piece.rate), abs(piece.income)) * piece.length
+    least = 2 if piece.drops or piece.exercisable else 1
     return max(math.ceil(by_diffusion + by_drift + by_discount), least)
 
 
 def _clusters(
-    problem: OptionProblem, periods: list[Period], domain: Domain, deviation: float, level: float
+    problem: OptionProblem, pieces: list[Piece], domain: Domain, deviation: float, level: float
 ) -> Floats:
     half_travel = (domain.highest_forward - domain.lowest_forward) / 2
     width = 1.5 * deviation + half_travel
@@ -111,10 +111,10 @@ def _clusters(
     )
 
     # Where drift holds the spot off a barrier or an exercise region, the value has a thin layer.
-    drifts = np.array([abs(period.rate - period.income) * period.length for period in periods])
+    drifts = np.array([abs(piece.carry) for piece in pieces])
     layer = float((domain.variances / (2 * drifts + 1e-300)).min())
     # The kink left by an event soon has spread only a little by today.
-    first = next((k for k, one in enumerate(periods) if one.drops or one.exercisable), len(periods))
+    first = next((k for k, one in enumerate(pieces) if one.drops or one.exercisable), len(pieces))
     soon = math.sqrt(domain.variances[: first + 1].sum())
 
     usual = min(deviation / 2, _WIDEST_CELL)

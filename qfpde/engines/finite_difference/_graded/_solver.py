@@ -27,7 +27,7 @@ from qfpde.engines._results import Prices
 from qfpde.engines.finite_difference._graded._domain import domain_of
 from qfpde.engines.finite_difference._graded._march import March
 from qfpde.engines.finite_difference._graded._mesh import mesh_of
-from qfpde.engines.finite_difference._graded._periods import periods_of
+from qfpde.engines.finite_difference._graded._surface import smooth_pieces
 from qfpde.models._curves import LocalVolatility
 from qfpde.numerics._cubics import interpolate
 
@@ -58,9 +58,9 @@ class GradedSolver:
     def __init__(self, problem: OptionProblem, tolerance: float) -> None:
         self._problem = problem
         self._smooth = not (problem.american or isinstance(problem.volatility, LocalVolatility))
-        self._periods = periods_of(problem, tolerance)
-        domain = domain_of(problem, self._periods, tolerance)
-        self._mesh = mesh_of(problem, self._periods, domain)
+        self._pieces = smooth_pieces(problem, tolerance)
+        domain = domain_of(problem, self._pieces, tolerance)
+        self._mesh = mesh_of(problem, self._pieces, domain)
         coarsest = self._mesh.positions(0)
         nodes = np.arange(len(coarsest))
         probes = np.interp(np.interp(0.0, coarsest, nodes) + np.array(PROBES), nodes, coarsest)
@@ -81,9 +81,9 @@ class GradedSolver:
     ) -> Floats:
         shift = 0.0 if volatility_shift is None else float(volatility_shift[0])
         march = March(self._problem, self._mesh, level)
-        for period, count in zip(self._periods[::-1], self._mesh.steps[::-1], strict=True):
-            march.pass_event(period)
-            moved = period._replace(rate=period.rate + rate_shift)
+        for piece, count in zip(self._pieces[::-1], self._mesh.steps[::-1], strict=True):
+            march.pass_event(piece)
+            moved = piece.shifted(0.0, rate_shift)
             for _ in march.cross(moved, count << level, _STRIDE, shift):
                 pass
         return self._read(march)[None, :]

@@ -7,6 +7,7 @@ import numpy as np
 
 from qfpde._arrays import Floats
 from qfpde._checks import VOLATILITY
+from qfpde.engines._pieces import Piece, cut, pieces_of
 from qfpde.engines._problem import OptionProblem
 from qfpde.models._curves import LocalVolatility
 
@@ -16,18 +17,27 @@ _LEAST_SAMPLES, _MOST_SAMPLES = 32, 4096
 _EARLY_SAMPLES = 16
 _MOST_SEARCHES = 200_000
 # A jump is placed to this share of the contract's life. The function is never asked for time 0.
-INSTANT = 1e-10
-# The share by which the volatility may leave a straight line within one period.
+_INSTANT = 1e-10
+# The share by which the volatility may leave a straight line within one piece.
 _BEND = 0.05
 
 
-def sharp_times(surface: LocalVolatility, problem: OptionProblem, tolerance: float) -> list[float]:
+def smooth_pieces(problem: OptionProblem, tolerance: float) -> list[Piece]:
+    """The contract's pieces, cut again wherever a local volatility is sharp."""
+    pieces = pieces_of(problem)
+    if not isinstance(problem.volatility, LocalVolatility):
+        return pieces
+    times = _sharp_times(problem.volatility, problem, tolerance)
+    return cut(pieces, times, _INSTANT * problem.expiry)
+
+
+def _sharp_times(surface: LocalVolatility, problem: OptionProblem, tolerance: float) -> list[float]:
     """The times between which `surface` is smooth and nearly linear in time, around the spot."""
     expiry = problem.expiry
     count = min(max(math.ceil(_SAMPLES_A_YEAR * expiry), _LEAST_SAMPLES), _MOST_SAMPLES)
     # A surface fitted to short-dated options may grow without bound towards today.
-    early = np.geomspace(INSTANT, 1 / count, _EARLY_SAMPLES, endpoint=False)
-    times = expiry * np.concatenate([early, np.linspace(1 / count, 1 - INSTANT, count)])
+    early = np.geomspace(_INSTANT, 1 / count, _EARLY_SAMPLES, endpoint=False)
+    times = expiry * np.concatenate([early, np.linspace(1 / count, 1 - _INSTANT, count)])
     spots = _probes(surface, problem)
     samples = np.array([surface._at(time, spots) for time in times.tolist()])
     typical = np.sqrt((samples[_EARLY_SAMPLES:] ** 2).mean(axis=0)) + 1e-6
