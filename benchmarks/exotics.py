@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import QuantLib as ql
 
+from benchmarks._contracts import BARRIER, random_barriers
+from benchmarks._quantlib import ql_price, ql_process
 from benchmarks._timing import best_times, duration, print_table, threads
 from qfpde import AnalyticEngine, BinomialEngine, FiniteDifferenceEngine, price_options
-from tests.exotics.cases import BARRIER, ql_price, ql_process, random_barriers
 
 
 def main() -> None:

@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-import pandas as pd
-import QuantLib as ql
 from scipy.stats import ncx2
 
+from benchmarks._contracts import BARRIER
 from qfpde import (
     CashDividend,
     LocalVolatility,
@@ -14,41 +13,6 @@ from qfpde import (
     ProportionalDividend,
     price_options,
 )
-
-KINDS = ["down-and-out", "up-and-out", "down-and-in", "up-and-in"]
-BARRIER = ["barrier_type", "barrier", "rebate"]
-TODAY = ql.Date(1, 1, 2025)
-_COUNT = ql.Actual365Fixed()
-
-
-def random_barriers(seed, size, volatility=(0.05, 1.0), expiry=(0.003, 10.0)):
-    """European barriers. A quarter start a hair from the barrier, and a fifth are struck by it."""
-    random = np.random.default_rng(seed)
-
-    def spread(low, high):
-        return np.exp(random.uniform(math.log(low), math.log(high), size))
-
-    expiry, volatility = np.ceil(spread(*expiry) * 365) / 365, spread(*volatility)
-    scale = np.minimum(volatility * np.sqrt(expiry), 1.0)
-    kind = random.choice(KINDS, size)
-    distance = np.where(random.random(size) < 0.25, spread(1e-6, 0.1), random.uniform(0.1, 3, size))
-    level = distance * scale * [-1 if name.startswith("down") else 1 for name in kind]
-    beside = level + random.normal(size=size) * scale * spread(1e-4, 0.1)
-    strike = np.where(random.random(size) < 0.2, beside, random.uniform(-2, 2, size) * scale)
-    columns = {
-        "exercise": "european",
-        "kind": random.choice(["call", "put"], size),
-        "spot": 100.0,
-        "strike": 100 * np.exp(strike),
-        "expiry": expiry,
-        "rate": random.uniform(-0.03, 0.12, size),
-        "dividend_yield": random.uniform(-0.03, 0.08, size),
-        "volatility": volatility,
-        "barrier_type": kind,
-        "barrier": 100 * np.exp(level),
-        "rebate": random.choice([0.0, 0.0, 3.0, 10.0], size),
-    }
-    return pd.DataFrame(columns)
 
 
 def with_curves(options, seed, quiet=False):
@@ -133,52 +97,3 @@ def cev_price(row, elasticity):
     by_asset, by_cash = (freedom + 2, freedom) if power > 0 else (freedom, freedom + 2)
     call = asset * ncx2.sf(first, by_asset, second) - cash * ncx2.cdf(second, by_cash, first)
     return call if row.kind == "call" else call - asset + cash
-
-
-def ql_date(time):
-    days = round(365 * time)
-    assert math.isclose(days, 365 * time), "QuantLib takes whole days"
-    return TODAY + days
-
-
-def ql_process(row):
-    """The row's underlying. A step function must change on whole days."""
-    ql.Settings.instance().evaluationDate = TODAY
-
-    def rates(curve):
-        if not isinstance(curve, PiecewiseConstant):
-            return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, curve, _COUNT))
-        dates, values = [TODAY, *map(ql_date, curve.times)], [curve.values[0], *curve.values]
-        return ql.YieldTermStructureHandle(ql.ForwardCurve(dates, values, _COUNT))
-
-    if isinstance(curve := row.volatility, PiecewiseConstant):
-        variances = np.cumsum(np.diff(curve.times, prepend=0) * np.square(curve.values))
-        implied = np.sqrt(variances / curve.times).tolist()
-        volatility = ql.BlackVarianceCurve(TODAY, list(map(ql_date, curve.times)), implied, _COUNT)
-    else:
-        volatility = ql.BlackConstantVol(TODAY, ql.NullCalendar(), curve, _COUNT)
-    return ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(ql.SimpleQuote(row.spot)),
-        rates(row.dividend_yield),
-        rates(row.rate),
-        ql.BlackVolTermStructureHandle(volatility),
-    )
-
-
-def ql_price(row, engine):
-    """The row's option, with its barrier if it has one, priced by a QuantLib engine."""
-    kind = ql.Option.Call if row.kind == "call" else ql.Option.Put
-    payoff, exercise = (
-        ql.PlainVanillaPayoff(kind, row.strike),
-        ql.EuropeanExercise(ql_date(row.expiry)),
-    )
-    if row.exercise == "american":
-        exercise = ql.AmericanExercise(TODAY, ql_date(row.expiry))
-    if row.exercise == "bermudan":
-        exercise = ql.BermudanExercise(list(map(ql_date, row.exercise_times)))
-    option = ql.VanillaOption(payoff, exercise)
-    if hasattr(row, "barrier"):
-        barrier = getattr(ql.Barrier, row.barrier_type.title().replace("-And-", ""))
-        option = ql.BarrierOption(barrier, row.barrier, row.rebate, payoff, exercise)
-    option.setPricingEngine(engine)
-    return option.NPV()

@@ -5,6 +5,8 @@ import pytest
 import QuantLib as ql
 from scipy.integrate import quad
 
+from benchmarks._contracts import BARRIER, random_barriers
+from benchmarks._quantlib import ql_price, ql_process
 from qfpde import (
     AnalyticEngine,
     Barrier,
@@ -16,7 +18,7 @@ from qfpde import (
     UnsupportedError,
     price_options,
 )
-from tests.exotics.cases import BARRIER, ql_price, ql_process, random_barriers, valued
+from tests.exotics.cases import valued
 from tests.options.cases import GREEKS, table
 
 ENGINE = AnalyticEngine()

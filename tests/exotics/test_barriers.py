@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
+from benchmarks._contracts import BARRIER, KINDS, random_barriers
+from benchmarks._quantlib import ql_price, ql_process
 from qfpde import (
     AccuracyWarning,
     AmericanOption,
@@ -19,17 +21,7 @@ from qfpde import (
     ProportionalDividend,
     Underlying,
 )
-from tests.exotics.cases import (
-    BARRIER,
-    KINDS,
-    assert_honest,
-    ql_price,
-    ql_process,
-    random_barriers,
-    valued,
-    with_curves,
-    with_dividends,
-)
+from tests.exotics.cases import assert_honest, valued, with_curves, with_dividends
 from tests.options.cases import GREEKS, table
 
 ENGINE = FiniteDifferenceEngine()

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
+from benchmarks._contracts import BARRIER, random_barriers
+from benchmarks._quantlib import ql_price, ql_process
 from qfpde import (
     AmericanOption,
     Barrier,
@@ -15,12 +17,8 @@ from qfpde import (
     UnsupportedError,
 )
 from tests.exotics.cases import (
-    BARRIER,
     as_local,
     assert_honest,
-    ql_price,
-    ql_process,
-    random_barriers,
     valued,
     with_curves,
     with_dividends,

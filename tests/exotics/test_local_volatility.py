@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
+from benchmarks._contracts import BARRIER, random_barriers
+from benchmarks._quantlib import TODAY, ql_price, ql_process
 from qfpde import (
     AmericanOption,
     AnalyticEngine,
@@ -18,18 +20,7 @@ from qfpde import (
     UnsupportedError,
     price_options,
 )
-from tests.exotics.cases import (
-    BARRIER,
-    TODAY,
-    as_local,
-    assert_honest,
-    cev_price,
-    ql_price,
-    ql_process,
-    random_barriers,
-    valued,
-    with_curves,
-)
+from tests.exotics.cases import as_local, assert_honest, cev_price, valued, with_curves
 from tests.options.cases import GREEKS, black_scholes, table
 
 

@@ -8,15 +8,12 @@ import QuantLib as ql
 from scipy.optimize import brentq
 from scipy.stats import multivariate_normal
 
+from benchmarks._contracts import BARRIER, random_barriers
+from benchmarks._quantlib import ql_date, ql_price, ql_process
 from qfpde import CashDividend, FiniteDifferenceEngine, PiecewiseConstant
 from tests.exotics.cases import (
-    BARRIER,
     as_local,
     assert_honest,
-    ql_date,
-    ql_price,
-    ql_process,
-    random_barriers,
     valued,
     with_curves,
     with_dividends,
