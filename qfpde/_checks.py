@@ -41,6 +41,8 @@ TOLERANCE = Range(1e-12, 0.1, "give a fraction from 1e-12 to 0.1, such as 1e-5")
 
 def number(name: str, value: object) -> float:
     """Return `value` as a finite float."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:  # as SciPy's interpolators return
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, float | int | Real | Decimal):
         raise InputError(f"{name} is {value!r}: give a number")
     result = float(value)
