@@ -49,7 +49,7 @@ def vetted(engine: RateEngine, answer: _Answer, tolerance: float = BOND_TOLERANC
 def along_curve(solve: Callable[[Floats], Estimates], times: Floats, today: float) -> Estimates:
     """Answers at `times` of any shape and order, from one call on the distinct positive ones."""
     distinct, places = np.unique(times, return_inverse=True)
-    values, errors = np.full(len(distinct), today), np.zeros(len(distinct))
+    values, errors = np.full(len(distinct), float(today)), np.zeros(len(distinct))
     if (later := distinct > 0).any():
         values[later], errors[later] = solve(distinct[later])
     return Estimates(values[places].reshape(times.shape), errors[places].reshape(times.shape))

@@ -21,6 +21,8 @@ from qfpde import (
     discount_factors,
     par_yields,
 )
+from qfpde.engines._rate_dispatch import along_curve
+from qfpde.engines._rate_engine import Estimates
 from tests.rates.cases import MODELS, reference
 from tests.rates.collocation import collocate
 
@@ -245,3 +247,9 @@ def test_formulas_refuse_early_exercise():
     for contract in (american, CouponBond(VASICEK, 5, 0.04, calls=[(2, 1)])):
         with pytest.raises(UnsupportedError, match="use CTMCEngine"):
             contract.price(AnalyticEngine())
+
+
+def test_a_whole_number_for_today_does_not_truncate_a_curve():
+    times = np.array([2.0, 0.0, 1.0])
+    curve = along_curve(lambda later: Estimates(0.5**later, 0 * later), times, today=1)
+    assert curve.values.tolist() == [0.25, 1.0, 0.5]
