@@ -1,5 +1,6 @@
 """Options on bonds, and caps and floors."""
 
+from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, field
 from typing import ClassVar
 
@@ -19,8 +20,23 @@ from qfpde.models._time import Time
 _CAP_RATE = Range(-0.5, 1.0, "give a decimal from -0.5 to 1, not percent (0.04 for 4%)")
 
 
+class _RateContract(ABC):
+    """What an option on a bond or on a rate can be asked."""
+
+    def price(self, engine: RateEngine | None = None) -> float:
+        """The value today."""
+        return self._value(engine).price
+
+    def value(self, engine: RateEngine | None = None) -> Valuation:
+        """The price, with an estimate of its error and the engine that gave it."""
+        return self._value(engine)
+
+    @abstractmethod
+    def _value(self, engine: RateEngine | None) -> Valuation: ...
+
+
 @dataclass(frozen=True)
-class BondOption:
+class BondOption(_RateContract):
     """A "call" or "put" on the payments of `bond` that come after exercise.
 
     `exercise` is "european" or "american". `strike`, in the units of the bond's face, is all the
@@ -53,14 +69,6 @@ class BondOption:
         )
         assign(self, kind=kind, strike=strike, exercise=exercise, _problem=problem)
 
-    def price(self, engine: RateEngine | None = None) -> float:
-        """The value today."""
-        return self._value(engine).price
-
-    def value(self, engine: RateEngine | None = None) -> Valuation:
-        """The price, with an estimate of its error and the engine that gave it."""
-        return self._value(engine)
-
     def _value(self, engine: RateEngine | None) -> Valuation:
         problem, face = self._problem, self.bond._face
         if problem.expiry == 0:
@@ -87,7 +95,7 @@ class BondOption:
 
 
 @dataclass(frozen=True)
-class _RateOptions:
+class _RateOptions(_RateContract):
     model: ShortRateModel
     strike: float
     maturity: Time
@@ -113,14 +121,6 @@ class _RateOptions:
         strike = _CAP_RATE.check("strike", self.strike)
         notional = PRICE.check("notional", self.notional)
         assign(self, strike=strike, frequency=frequency, notional=notional, _times=tuple(times))
-
-    def price(self, engine: RateEngine | None = None) -> float:
-        """The value today."""
-        return self._value(engine).price
-
-    def value(self, engine: RateEngine | None = None) -> Valuation:
-        """The price, with an estimate of its error and the engine that gave it."""
-        return self._value(engine)
 
     def _value(self, engine: RateEngine | None) -> Valuation:
         chosen = rate_engine(engine, self.model, has_formula=True)

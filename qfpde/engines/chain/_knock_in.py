@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qfpde._arrays import Floats
+from qfpde.engines._pieces import Piece
 from qfpde.engines._problem import OptionProblem
 from qfpde.engines.chain._exercise import roll_back_knock_in, steps_for
 from qfpde.engines.chain._mesh import Cluster
 from qfpde.engines.chain._refinement import Resolution
-from qfpde.engines.chain._spot_chains import SpotChains, periods, taylor_readings
+from qfpde.engines.chain._spot_chains import SpotChains, taylor_readings
 from qfpde.models._barrier import Barrier
-from qfpde.models._dividends import Drop
 from qfpde.numerics._lagrange import STENCIL, interpolate
 from qfpde.pde._grids import cell_widths
 
@@ -42,22 +42,21 @@ class KnockInChains(SpotChains):
 
     def readings(self, resolution: Resolution) -> Floats:
         problem, logs = self.problem, self.mesh.nodes(resolution.level)
-        spots, drops = np.exp(logs), {drop.time: drop for drop in problem.drops}
-        waiting = self._waiting(logs)
+        spots, waiting = np.exp(logs), self._waiting(logs)
         knocked_in = np.ones(len(logs), dtype=bool)
         knocked_in[waiting] = False
         payoff = np.maximum(self._gain(spots), 0.0)
-        values = self._at_expiry(spots, drops.get(problem.expiry))
+        values = self._at_expiry(spots)
         dormant = np.full_like(spots, self.barrier.rebate / problem.spot)
-        for date, earlier in periods(problem):
-            if drop := drops.get(date):
-                plain = payoff if date == problem.expiry else values
-                dormant = self._dormant_before_drop(dormant, plain, logs, drop)
-                if date < problem.expiry:
-                    values = self._before_drop(values, logs, drop, exercisable=True)
-            rates = self._chain(logs, date, resolution).exponential.rates
-            steps = steps_for(resolution.level, (date - earlier) / problem.expiry)
-            roll_back_knock_in(rates, values, payoff, dormant, knocked_in, date - earlier, steps)
+        for piece in reversed(self._pieces):
+            if piece.drops:
+                plain = payoff if piece.end == problem.expiry else values
+                dormant = self._dormant_before_drop(dormant, plain, logs, piece)
+                if piece.end < problem.expiry:
+                    values = self._before_drop(values, logs, piece)
+            rates = self._chain(logs, piece, resolution).exponential.rates
+            steps = steps_for(resolution.level, piece.length / problem.expiry)
+            roll_back_knock_in(rates, values, payoff, dormant, knocked_in, piece.length, steps)
         side = self._waiting(logs, with_barrier=True)
         return taylor_readings(logs[side], dormant[side])
 
@@ -69,14 +68,14 @@ class KnockInChains(SpotChains):
         return slice(0, max(node, STENCIL) + with_barrier)
 
     def _dormant_before_drop(
-        self, dormant: Floats, plain: Floats, logs: Floats, drop: Drop
+        self, dormant: Floats, plain: Floats, logs: Floats, piece: Piece
     ) -> Floats:
         """A drop through a barrier below knocks the option in."""
         spots, side = np.exp(logs), self._waiting(logs, with_barrier=True)
-        after = np.maximum(self._dropped(spots, drop), spots[0])
+        after = np.maximum(self._dropped(spots, piece), spots[0])
         targets = np.log(after)
         held = interpolate(logs[side], dormant[side], np.clip(targets, *logs[side][[0, -1]]))
         if not self.barrier._is_down:
             return held
-        above = np.clip((after - spots[side][0]) / (drop.kept * cell_widths(spots)) + 0.5, 0, 1)
+        above = np.clip((after - spots[side][0]) / (piece.kept * cell_widths(spots)) + 0.5, 0, 1)
         return np.asarray(above * held + (1 - above) * interpolate(logs, plain, targets))

@@ -6,18 +6,17 @@ a forward is priced exactly.
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 
 from qfpde._arrays import Floats
+from qfpde.engines._pieces import Piece, pieces_of
 from qfpde.engines._problem import OptionProblem
 from qfpde.engines.chain._chain import Chain
 from qfpde.engines.chain._exercise import Right, roll_back_with_exercise, steps_for
 from qfpde.engines.chain._mesh import Cluster, Mesh
 from qfpde.engines.chain._refinement import Resolution
-from qfpde.models._curves import Curve, PiecewiseConstant, integral, knots, values_before
-from qfpde.models._dividends import Drop
 from qfpde.numerics._kinks import averaged_positive_part, positive_part
 from qfpde.numerics._lagrange import STENCIL, interpolate, stencil
 from qfpde.pde._grids import cell_widths
@@ -41,10 +40,9 @@ class SpotChains:
 
     @classmethod
     def of(cls, problem: OptionProblem, deduction: float = 0.0) -> "SpotChains":
-        rate, income, volatility = _curves(problem)
-        dates = _dates(problem)[1:]
-        deviation = math.sqrt(integral(volatility, problem.expiry, power=2))
-        lower, upper = _log_range(problem, dates, deviation)
+        pieces = pieces_of(problem)
+        deviation = math.sqrt(sum(piece.volatility**2 * piece.length for piece in pieces))
+        lower, upper = _log_range(problem, pieces, deviation)
         scale = min(deviation, 1.0)
         clusters = [Cluster(0.0, scale), Cluster(math.log(problem.strike / problem.spot), scale)]
         node = None
@@ -53,8 +51,9 @@ class SpotChains:
             if lower < level < upper:
                 lower, upper, node = (level, upper, 0) if level < 0 else (lower, level, -1)
                 clusters.append(Cluster(level, scale / 4))
-        carry = np.abs(values_before(rate, dates) - values_before(income, dates))
-        steepness = (carry / np.maximum(values_before(volatility, dates) ** 2, 1e-100)).max()
+        steepness = max(
+            abs(piece.rate - piece.income) / max(piece.volatility**2, 1e-100) for piece in pieces
+        )
         mesh = Mesh.covering(np.array([lower, upper]), np.full(2, max(steepness, 1.0)), clusters)
         return cls(problem, deduction, mesh, deviation, node)
 
@@ -67,24 +66,27 @@ class SpotChains:
     def readings(self, resolution: Resolution) -> Floats:
         """Today's value, delta and gamma."""
         problem, logs = self.problem, self.mesh.nodes(resolution.level)
-        spots, drops = np.exp(logs), {drop.time: drop for drop in problem.drops}
-        values = self._at_expiry(spots, drops.get(problem.expiry))
-        for date, earlier in periods(problem):
-            exercisable = problem.american or date in problem.exercise_times
-            if date < problem.expiry:
-                if date in drops:
-                    values = self._before_drop(values, logs, drops[date], exercisable)
-                elif date in problem.exercise_times:
+        spots = np.exp(logs)
+        values = self._at_expiry(spots)
+        for piece in reversed(self._pieces):
+            if piece.end < problem.expiry:
+                if piece.drops:
+                    values = self._before_drop(values, logs, piece)
+                elif piece.exercisable:
                     values = self._exercised(values, spots)
-            chain = self._chain(logs, date, resolution)
+            chain = self._chain(logs, piece, resolution)
             if problem.american:
                 right = Right(self._sign, self._strike, self._strike)
-                steps = steps_for(resolution.level, (date - earlier) / problem.expiry)
+                steps = steps_for(resolution.level, piece.length / problem.expiry)
                 rates = chain.exponential.rates
-                roll_back_with_exercise(rates, values, spots, False, right, date - earlier, steps)
+                roll_back_with_exercise(rates, values, spots, False, right, piece.length, steps)
             else:
-                values = chain.roll_back(values, date - earlier)
+                values = chain.roll_back(values, piece.length)
         return taylor_readings(logs, values)
+
+    @cached_property
+    def _pieces(self) -> list[Piece]:
+        return pieces_of(self.problem)
 
     @property
     def _sign(self) -> float:
@@ -97,9 +99,9 @@ class SpotChains:
     def _gain(self, spots: Floats) -> Floats:
         return self._sign * (spots - self._strike)
 
-    def _chain(self, logs: Floats, date: float, resolution: Resolution) -> Chain:
-        """The chain for the period that ends at `date`. Both ends absorb."""
-        rate, income, volatility = (float(values_before(c, date)) for c in _curves(self.problem))
+    def _chain(self, logs: Floats, piece: Piece, resolution: Resolution) -> Chain:
+        """The chain for one piece of the life. Both ends absorb."""
+        rate, income, volatility = piece.rate, piece.income, piece.volatility
         spots, killing = np.exp(logs), np.full_like(logs, rate)
         bands = generator_bands(
             spots, (rate - income) * spots, (volatility * spots) ** 2, 0.0, 0.0, 2
@@ -116,30 +118,31 @@ class SpotChains:
     def _exercised(self, values: Floats, spots: Floats) -> Floats:
         return values + self._positive_part(self._gain(spots) - values)
 
-    def _dropped(self, spots: Floats, drop: Drop | None) -> Floats:
-        return np.maximum(drop.kept * spots - drop.cash / self.problem.spot, 0) if drop else spots
+    def _dropped(self, spots: Floats, piece: Piece) -> Floats:
+        return np.maximum(piece.kept * spots - piece.cash / self.problem.spot, 0)
 
-    def _at_expiry(self, spots: Floats, drop: Drop | None) -> Floats:
-        after = self._dropped(spots, drop)
+    def _at_expiry(self, spots: Floats) -> Floats:
+        last = self._pieces[-1]
+        after = self._dropped(spots, last)
         early = self.problem.american or bool(self.problem.exercise_times)
         # A call is best exercised before a dividend, and a put after it.
         before = early and self.problem.call
         values = self._positive_part(self._gain(spots if before else after))
         values -= self.deduction / self.problem.spot
-        if drop and self.barrier_node == 0:
-            alive = np.clip((after - spots[0]) / (drop.kept * cell_widths(spots)) + 0.5, 0, 1)
+        if last.drops and self.barrier_node == 0:
+            alive = np.clip((after - spots[0]) / (last.kept * cell_widths(spots)) + 0.5, 0, 1)
             values = alive * values + (1 - alive) * self._knocked_out(spots if before else after)
         return self._with_barrier(values, spots)
 
-    def _before_drop(self, values: Floats, logs: Floats, drop: Drop, exercisable: bool) -> Floats:
+    def _before_drop(self, values: Floats, logs: Floats, piece: Piece) -> Floats:
         spots = np.exp(logs)
-        after = self._dropped(spots, drop)
+        after = self._dropped(spots, piece)
         values = interpolate(logs, values, np.log(np.maximum(after, spots[0])))
         if self.barrier_node == 0:
             values = np.where(after <= spots[0], self._knocked_out(after), values)
-        if exercisable and self.problem.call:
+        if self.problem.call and (self.problem.american or piece.exercisable):
             values = self._exercised(values, spots)
-        elif exercisable and not self.problem.american:
+        elif piece.exercisable and not self.problem.american:
             values = self._exercised(values, after)
         return self._with_barrier(values, spots)
 
@@ -154,11 +157,6 @@ class SpotChains:
         return values
 
 
-def periods(problem: OptionProblem) -> list[tuple[float, float]]:
-    """The end and the start of each time in which nothing changes, from expiry back."""
-    return list(pairwise(_dates(problem)[::-1].tolist()))
-
-
 def taylor_readings(logs: Floats, values: Floats) -> Floats:
     """The value, delta and gamma where the log of the spot is zero."""
     first = stencil(logs, 0.0, np.empty(STENCIL))
@@ -169,22 +167,11 @@ def taylor_readings(logs: Floats, values: Floats) -> Floats:
     return np.array([taylor[0], slope, 2 * taylor[2] / unit**2 - slope])
 
 
-def _curves(problem: OptionProblem) -> tuple[Curve, Curve, Curve]:
-    assert isinstance(problem.volatility, float | PiecewiseConstant)
-    return problem.rate, problem.dividend_yield, problem.volatility
-
-
-def _dates(problem: OptionProblem) -> Floats:
-    """Today, expiry, and each time between at which something happens or changes."""
-    events = [0.0, problem.expiry, *problem.exercise_times, *(drop.time for drop in problem.drops)]
-    dates = np.unique(np.concatenate([events, *map(knots, _curves(problem))]))
-    return dates[dates <= problem.expiry]
-
-
-def _log_range(problem: OptionProblem, dates: Floats, deviation: float) -> tuple[float, float]:
+def _log_range(
+    problem: OptionProblem, pieces: list[Piece], deviation: float
+) -> tuple[float, float]:
     """Logs of spots that are out of reach, whether cash or the share is the unit of account."""
-    rate, income, _ = _curves(problem)
-    growth = np.append(integral(rate, dates) - integral(income, dates), 0.0)
+    growth = np.cumsum([0.0, *(piece.carry for piece in pieces)])
     spread = min(_DEVIATIONS * deviation + deviation**2 / 2, _LARGEST_LOG)
     lower = float(growth.min()) - spread
     if problem.drops:
