@@ -50,7 +50,8 @@ def interpolation(count: int, points: Floats) -> Floats:
     signs[[0, -1]] /= 2
     gaps = points[:, None] - _nodes(count)
     terms = signs / np.where(gaps == 0, 1e-300, gaps)
-    return np.ascontiguousarray((terms / terms.sum(axis=1, keepdims=True))[:, 1:])
+    weights: Floats = terms / terms.sum(axis=1, keepdims=True)
+    return np.ascontiguousarray(weights[:, 1:])
 
 
 def _nodes(count: int) -> Floats:
