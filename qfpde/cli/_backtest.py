@@ -30,6 +30,7 @@ _SECONDS_BETWEEN_LINES = 10.0
 
 
 def backtest(
+    context: typer.Context,
     sources: Annotated[
         list[Path],
         typer.Argument(help="Snapshots, chain files or folders of them; or a store, to show it."),
@@ -90,6 +91,7 @@ def backtest(
         payouts = [_ticker_and_history(text)[1] for text in dividends or ()]
         _inputs.check_output(output, [*map(str, sources), rate, *payouts])
     if len(sources) == 1 and is_store(sources[0]):
+        _refuse_options(context, sources[0])
         _deliver(desk.read_backtest(sources[0]), output)
         return
     check_store_is_apart(store, sources)
@@ -118,6 +120,16 @@ def backtest(
     _deliver(result, output, failures_told=True)
     if store is None and folder is not None:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _refuse_options(context: typer.Context, store: Path) -> None:
+    for option in context.command.params:
+        value = context.params[str(option.name)]
+        if option.name not in ("sources", "output") and value not in (None, (), option.default):
+            raise InputError(
+                f"{store} is a stored backtest, which {option.opts[0]} cannot change: leave it "
+                f"out, or give the quotes and --store {store}"
+            )
 
 
 def _engine(text: str) -> OptionEngine:

@@ -42,9 +42,10 @@ def run_on_cluster(
     client: Any, jobs: Iterator[Job | Record], notify: Callable[[str], None]
 ) -> Iterator[Record]:
     """Yield each day's record as it finishes. Dask runs a dead worker's days again elsewhere."""
-    from distributed import wait
+    from distributed import as_completed
 
     running: dict[Any, Job] = {}
+    finished = as_completed(loop=client.loop)
     try:
         if not client.nthreads():
             notify("The cluster has no workers yet, so the backtest waits for one.")
@@ -52,35 +53,37 @@ def run_on_cluster(
             if isinstance(job, Record):
                 yield job
                 continue
-            running[client.submit(run_job, job, pure=False)] = job
-            while len(running) >= _DAYS_A_WORKER * max(len(client.nthreads()), 1):
-                yield from _collect(wait(list(running), return_when="FIRST_COMPLETED"), running)
-        while running:
-            yield from _collect(wait(list(running), return_when="FIRST_COMPLETED"), running)
+            future = client.submit(run_job, job, pure=False)
+            running[future] = job
+            finished.add(future)
+            most = _DAYS_A_WORKER * max(len(client.nthreads()), 1)
+            while len(running) >= most or finished.has_ready():
+                yield _record(next(finished), running)
+        for future in finished:
+            yield _record(future, running)
     except (OSError, CancelledError) as cause:
         raise InputError(
-            f"the cluster at --scheduler was lost ({cause!r}): run the same backtest again to resume"
+            f"the cluster at --scheduler was lost ({cause!r}): repeat the backtest to resume"
         ) from cause
     finally:
         for future in running:
             future.release()
 
 
-def _collect(futures: Any, running: dict[Any, Job]) -> Iterator[Record]:
+def _record(future: Any, running: dict[Any, Job]) -> Record:
     from distributed import KilledWorker
 
-    for future in futures.done:
-        job = running.pop(future)
-        try:
-            record = future.result()
-        except KilledWorker:
-            record = job.failure("every worker that took this day died; it may need more memory")
-        except (InputError, OSError, CancelledError):
-            raise
-        except Exception as cause:
-            # `run_job` records a day's own failures, so this one would befall every day.
-            raise InputError(
-                f"the cluster cannot run the backtest ({cause!r}): install this release of qfpde, "
-                "and the module of any engine of your own, on the scheduler and every worker"
-            ) from cause
-        yield record
+    job = running.pop(future)
+    try:
+        record: Record = future.result()
+    except KilledWorker:
+        return job.failure("every worker that took this day died; it may need more memory")
+    except (InputError, OSError, CancelledError):
+        raise
+    except Exception as cause:
+        # `run_job` records a day's own failures, so this one would befall every day.
+        raise InputError(
+            f"the cluster cannot run the backtest ({cause!r}): install this release of qfpde, "
+            "and the module of any engine of your own, on the scheduler and every worker"
+        ) from cause
+    return record

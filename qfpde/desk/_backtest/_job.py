@@ -61,7 +61,7 @@ def run_job(job: Job) -> Record:
 def _scored(job: Job) -> Record:
     settings = job.settings
     fit = fit_day(job.today, day_spot(job.today, settings.spot))
-    # Where the rates came from is said once, not for every date.
+    # This note differs every day, and the record holds the rates themselves.
     notes = [note for note in fit.notes if not note.startswith("Rates are from")]
     night = _overnight(job, fit, notes)
     trial = Trial(fit, night, settings)

@@ -5,6 +5,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+# Scores on a smaller share of the rows would be those of an easier, or a harder, set of contracts.
+LEAST_COVERAGE = 0.99
+
 
 @dataclass(frozen=True, kw_only=True)
 class Tally:

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qfpde.desk._backtest._records import Facts, Record, Tally
+from qfpde.desk._backtest._records import LEAST_COVERAGE, Facts, Record, Tally
 
-# Scores on fewer rows than this would be those of an easier, or a harder, set of contracts.
-_LEAST_COVERAGE = 0.99
 _TALLY_TYPES = {field.name: field.type for field in fields(Tally)}
 _DATE = "datetime64[us]"
 
@@ -52,12 +50,14 @@ def assemble(
         ],
         columns=["ticker", "date", *_TALLY_TYPES],
     ).astype({"ticker": str, "date": _DATE, **_TALLY_TYPES})
+    days = _days(ordered)
+    failures = [failure_note(record) for record in ordered if record.status != "ok"]
     return Backtest(
         scores=_scores(tallies, ["ticker", "date", "engine"]),
         summary=_scores(_pooled(tallies), ["ticker", "engine", "days"]),
-        days=_days(ordered),
+        days=days,
         settings=settings,
-        notes=(*(failure_note(r) for r in ordered if r.status != "ok"), *notes, *_notes(ordered)),
+        notes=(*failures, *notes, *_spot_notes(days), *_notes(ordered)),
     )
 
 
@@ -74,7 +74,7 @@ def _scores(tallies: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         return tallies[part] / tallies[whole].where(tallies[whole] > 0)
 
     def if_covered(score: Any, part: str, whole: str) -> Any:
-        return score.where(np.minimum(coverage, ratio(part, whole)) >= _LEAST_COVERAGE)
+        return score.where(np.minimum(coverage, ratio(part, whole)) >= LEAST_COVERAGE)
 
     coverage = ratio("priced", "contracts")
     whole = (ratio("predicted", "quotes").fillna(1) == 1) & (coverage == 1)
@@ -114,6 +114,15 @@ def _notes(records: Sequence[Record]) -> list[str]:
         more = f" and {len(others):,} more" if others else ""
         notes.append(f"{first.label}{more}: {note}")
     return notes
+
+
+def _spot_notes(days: pd.DataFrame) -> list[str]:
+    gaps = (days["spot"] - days["quoted_spot"]).abs().groupby(days["ticker"]).max()
+    return [
+        f"{ticker or 'Chain'}: The spot is implied from parity, and up to {gap:.2f} from the one "
+        "quoted; see --spot."
+        for ticker, gap in gaps[gaps >= 0.01].items()
+    ]
 
 
 def failure_note(record: Record) -> str:

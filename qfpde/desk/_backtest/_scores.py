@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from qfpde.desk._backtest._records import Tally, describe_failure
+from qfpde.desk._backtest._records import LEAST_COVERAGE, Tally, describe_failure
 from qfpde.desk._backtest._trial import Questions, Trial
 from qfpde.engines._option_engine import OptionEngine
 from qfpde.instruments._tables import price_options
@@ -31,14 +31,16 @@ def score(
     asked = {"contracts": len(options), "quotes": len(trial.quotes), "hedges": len(trial.hedges)}
     try:
         today, seconds = _timed(options, engine)
-        predicted = price_options(questions.tomorrow, engine)
-        hedged = price_options(options.loc[trial.hedges], engine, greeks=True)
+        priced = today["price"].notna()
+        # An engine that leaves many contracts out gets no next-day score, so it is spared the work.
+        rows = slice(None if priced.mean() >= LEAST_COVERAGE else 0)
+        predicted = price_options(questions.tomorrow[rows], engine)
+        hedged = price_options(options.loc[trial.hedges[rows]], engine, greeks=True)
     except Exception as error:
         # One engine's failure is no reason to lose the others' day.
         return Tally(engine=name, cause=describe_failure(error), **asked)
-    priced = today["price"].notna()
     errors = (today["price"] - reference).dropna().abs()
-    hedge_errors = trial.hedge_errors(hedged["delta"].to_numpy())
+    hedge_errors = trial.hedge_errors(hedged["delta"].reindex(trial.hedges).to_numpy())
     return Tally(
         engine=name,
         cause=_commonest_cause(today, predicted, hedged),
@@ -49,7 +51,7 @@ def score(
         max_error=float(errors.max()),
         squared_error=float((errors**2).sum()),
         predicted=int(predicted["price"].notna().sum()),
-        hits=trial.hits(predicted["price"]),
+        hits=trial.hits(predicted["price"].reindex(trial.quotes.index)),
         hedged=int(np.isfinite(hedge_errors).sum()),
         squared_hedge_error=float(np.nansum(hedge_errors**2)),
         **asked,

@@ -11,16 +11,16 @@ from qfpde.engines._binomial import BinomialEngine
 from qfpde.engines._option_engine import OptionEngine
 from qfpde.engines.finite_difference import FiniteDifferenceEngine
 from qfpde.engines.integral_equation import IntegralEquationEngine
-from qfpde.engines.transparent import TransparentBoundaryEngine
 
 Engines = OptionEngine | Iterable[OptionEngine] | Mapping[str, OptionEngine]
 
 BLACK_SCHOLES, FLAT_VOLATILITY = YARDSTICKS = ("black-scholes", "flat-volatility")
 
 _REFERENCE = FiniteDifferenceEngine(tolerance=1e-7)
+# Those that take a chain in about a second. They are named as on the command line.
 _ENGINES = {
     "finite-difference": FiniteDifferenceEngine(),
-    "transparent": TransparentBoundaryEngine(),
+    "finite-difference:tolerance=1e-3": FiniteDifferenceEngine(tolerance=1e-3),
     "integral-equation": IntegralEquationEngine(),
     "binomial:steps=201": BinomialEngine(steps=201),
 }

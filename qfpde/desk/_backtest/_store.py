@@ -64,9 +64,9 @@ class Store:
         return found, notes
 
     def save(self, record: Record) -> None:
-        name = f"{quote(record.ticker, safe='')}_{record.date}.json"
-        # A name that starts with a dot would be hidden.
-        _write(self.folder / "days" / name.lstrip("."), asdict(record))
+        # A ticker may hold a slash, or start with a dot, which would hide its files.
+        ticker = quote(record.ticker, safe="").replace(".", "%2E")
+        _write(self.folder / "days" / f"{ticker}_{record.date}.json", asdict(record))
 
     def refusal(self, difference: str) -> InputError:
         return InputError(

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,7 @@ class Questions:
     today: pd.DataFrame
     tomorrow: pd.DataFrame
 
-    def with_columns(self, **columns: object) -> "Questions":
+    def with_columns(self, **columns: float | str) -> "Questions":
         return Questions(self.today.assign(**columns), self.tomorrow.assign(**columns))
 
 
@@ -49,16 +50,14 @@ class Trial:
         quotes = self.contracts.iloc[:0] if night is None else _clean_quotes(night)
         self.quotes = _sampled(quotes, settings.sample)
         held = self.contracts[self.contracts["clean"]].reset_index(names="row")
-        pairs = held[["row", *_TERMS, "market_price"]].merge(
-            self.quotes[[*_TERMS, "market_price"]], on=_TERMS, suffixes=("", "_next")
-        )
+        pairs = held.merge(self.quotes[[*_TERMS, "bid", "ask"]], on=_TERMS, suffixes=("", "_next"))
         self.hedges = pairs["row"].to_numpy()
         self._option_gain, self._share_gain = np.zeros(0), 0.0
         if night is not None:
             surface = fit.surface
             growth = float(np.exp(integral(surface.rate, np.array([night.years]))[0]))
-            gain = pairs["market_price_next"] - growth * pairs["market_price"]
-            self._option_gain = gain.to_numpy()
+            mid, next_mid = ((pairs[f"bid{day}"] + pairs[f"ask{day}"]) / 2 for day in ("", "_next"))
+            self._option_gain = (next_mid - growth * mid).to_numpy()
             self._share_gain = night.spot + night.paid - growth * surface.spot
 
     def questions(self, surface: VolatilitySurface) -> Questions:
@@ -104,7 +103,7 @@ def _aged(
     dividends = tuple(
         replace(dividend, time=left)
         for dividend in surface.dividends
-        if (left := dividend.time - night.years) > 0
+        if (left := cast(float, dividend.time) - night.years) > 0
     )
     terms = quotes[[*_TERMS, "exercise"]].assign(strike=scale * quotes["strike"])
     return surface.option_table(terms).assign(
