@@ -50,12 +50,12 @@ def interpolation(count: int, points: Floats) -> Floats:
     signs[[0, -1]] /= 2
     gaps = points[:, None] - _nodes(count)
     terms = signs / np.where(gaps == 0, 1e-300, gaps)
-    weights: Floats = terms / terms.sum(axis=1, keepdims=True)
-    return np.ascontiguousarray(weights[:, 1:])
+    return np.ascontiguousarray((terms / terms.sum(axis=1, keepdims=True))[:, 1:])
 
 
 def _nodes(count: int) -> Floats:
-    return (1 - np.cos(np.pi * np.arange(count + 1) / count)) / 2
+    nodes: Floats = (1 - np.cos(np.pi * np.arange(count + 1) / count)) / 2
+    return nodes
 
 
 def _gauss(count: int) -> tuple[Floats, Floats]:
