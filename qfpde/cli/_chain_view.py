@@ -90,7 +90,8 @@ def _near_the_money(contracts: pd.DataFrame, spot: float) -> pd.DataFrame:
     if len(rounder) < _LEAST_STRIKES // 2 or len(strikes) < _LEAST_STRIKES:
         nearest = priced["strike"].drop_duplicates().sort_values(key=lambda k: (k - spot).abs())
         rounder = nearest.head(_LEAST_STRIKES)
-    return priced[priced["strike"].isin(rounder)]
+    near: pd.DataFrame = priced[priced["strike"].isin(rounder)]
+    return near
 
 
 def _show(screen: Console, title: str, sheet: sheets.Sheet, spare: tuple[str, ...] = ()) -> None:

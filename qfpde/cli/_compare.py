@@ -44,10 +44,10 @@ def compare(
     ] = None,
     patience: Annotated[
         float, typer.Option(metavar="SECONDS", help="Stop refining after a run this long.")
-    ] = 0.25,
+    ] = 1.0,
     contracts: Annotated[
         int, typer.Option(min=0, help="How many to draw from a chain; 0 for all.")
-    ] = 100,
+    ] = 50,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", help="Write the table: .csv, .json, .parquet or .xlsx."),

@@ -55,7 +55,8 @@ def _reasons(screen: Console, title: str, rows: pd.DataFrame) -> None:
     screen.print(title, style="bold")
     for status, group in rows.groupby("status", sort=False):
         names = ", ".join(map(_short, group["engine"].unique()))
-        reason = str(status).removeprefix(f"{group['engine'].iloc[0]} ")
+        # The table above already shows which engine to use instead.
+        reason = str(status).removeprefix(f"{group['engine'].iloc[0]} ").partition(": use ")[0]
         paragraph(screen, printable(f"{names}: {reason}"), hanging=True)
 
 

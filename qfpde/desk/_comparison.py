@@ -36,8 +36,8 @@ def compare_engines(
     *,
     engines: Iterable[str | Engine] | None = None,
     reference: Engine | None = None,
-    contracts: int | None = 100,
-    patience: float = 0.25,
+    contracts: int | None = 50,
+    patience: float = 1.0,
     progress: Callable[[int, int], None] | None = None,
 ) -> pd.DataFrame:
     """Price `subject` with every engine at several resolutions, against a tight reference.
@@ -104,8 +104,8 @@ def _tighten(
     for rung, engine in enumerate(ladder):
         run, seconds = _timed(subject.job(engine, rows))
         yield engine, run
-        # The first run's time may be that of compiling.
-        if "ok" not in run.statuses or (rung and seconds > patience):
+        # The first run's time may be that of compiling, and each later one is far longer.
+        if "ok" not in run.statuses or (rung and seconds > patience / 4):
             return
 
 
@@ -113,8 +113,8 @@ def _climb(
     subject: Subject, ladder: Sequence[Engine], truth: _Reference, patience: float
 ) -> Iterator[dict[str, Any]]:
     every = np.arange(subject.size)
-    for engine in ladder:
-        run = subject.job(engine, every)()
+    for rung, engine in enumerate(ladder):
+        run, seconds = _timed(subject.job(engine, every))
         priced = np.flatnonzero(~np.isnan(run.prices))
         row = {
             "engine": type(engine).__name__,
@@ -128,7 +128,9 @@ def _climb(
         if not priced.size:
             yield row
             return
-        seconds = _best_time(subject.job(engine, priced))
+        # A long run is not worth repeating, unless it was the one that compiled the engine.
+        if not rung or seconds <= patience or len(priced) < subject.size:
+            seconds = min(seconds, _best_time(subject.job(engine, priced)))
         errors = np.abs(run.prices - truth.prices)[priced]
         yield row | {
             "seconds": seconds / len(priced),

@@ -88,7 +88,8 @@ def plot_smiles(valuation: ChainValuation) -> "Figure":
     for kind, colour in COLOURS.items():
         label = f"{kind.capitalize()}s, bid to ask"
         keys.append(Line2D([], [], color=colour, marker="|", mew=2, ms=9, ls="", label=label))
-    figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    keys.append(Line2D([], [], color=GREY, linewidth=0.8, linestyle=(0, (2, 3)), label="Forward"))
+    figure.legend(handles=keys, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
     return figure
 
 

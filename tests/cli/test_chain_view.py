@@ -159,3 +159,16 @@ def test_last_prices_are_shown_when_nothing_is_quoted(run, tmp_path):
     shown = run(FLAT, "--expiry=2025-07-18", "--strike=1250", "--kind=put").out
     assert "Bid" not in shown
     assert float(listed(shown)[0][2]) == round(black_scholes("put", 1250, 32 / 365), 2)
+
+
+def test_damaged_rows_reach_the_report_as_text(run, tmp_path):
+    table = chain().astype(str)
+    table.loc[0, ["symbol", "strike"]] = "<b>bold</b>"
+    table.loc[1, ["symbol", "expiry", "kind"]] = "\x1b[2J?"
+    saved(tmp_path, pd.concat([table, table[-1:]]), "a&b.csv")
+    shown = run("chain a&b.csv --report r.html").out
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "Set aside: 2 unreadable, 1 duplicate" in shown
+    assert "\x1b" not in shown + run("chain a&b.csv --strike all").out
+    assert "&lt;b&gt;bold" in page
+    assert "<b>bold" not in page
