@@ -249,7 +249,7 @@ def _show(ticker: str, days: pd.DataFrame, summary: pd.DataFrame) -> None:
 
 def _shortfalls(row: dict[Any, Any]) -> Iterator[str]:
     if row["priced"] < row["contracts"]:
-        yield f"priced only {row['priced']:,} of {row['contracts']:,} contracts. {row['note']}"
+        yield f"priced {row['priced']:,} of {row['contracts']:,} contracts. {row['note']}"
     elif row["status"] != "ok":
         yield f"could not predict every quote. {row['note']}"
     if row["inexact"]:

@@ -27,7 +27,7 @@ def test_results_go_to_stdout_and_a_store_can_be_shown_again(run, tmp_path):
         "--dividends ABC=abc.csv --dividends XYZ=none --store kept -o scores.csv"
     )
     assert "XYZ, 2025-06-02 to 2025-06-04: 3 days, 1 failed" in first.out
-    assert "binomial:steps=101 priced only 18 of 36 contracts" in first.out
+    assert "binomial:steps=101 priced 18 of 36 contracts" in first.out
     assert "tolerance=1e-06" in first.out
     assert first.err.count("XYZ 2025-06-04 failed") == 1
     assert "4 of 4 days done" in first.err

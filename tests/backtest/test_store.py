@@ -7,10 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import market
 from qfpde import BinomialEngine, InputError, desk
 from qfpde.cli import main
+from qfpde.desk._backtest._records import Record, Tally
+from qfpde.desk._backtest._store import Store
 from tests.backtest.synthetic import DATES, QUICK, assert_same, day, days, run, saved
 
 KEPT = Path(__file__).parent / "version_1"
@@ -42,6 +46,17 @@ def test_a_store_reads_back_exactly(two_days):
     assert_same(again, result)
     assert again.scores.equals(result.scores)
     assert again.settings == result.settings
+
+
+@given(st.sets(st.text("AB./^%_ é", max_size=4), min_size=1, max_size=4), st.floats(0, 1e9))
+def test_any_ticker_and_figure_survive_storage(tmp_path_factory, tickers, figure):
+    store, date = Store(tmp_path_factory.mktemp("store"), {}), DATES[0].date()
+    for ticker in tickers:
+        store.save(Record(ticker=ticker, date=date, tallies=(Tally(engine="e", seconds=figure),)))
+    records, damaged = store.records()
+    assert not damaged
+    found = {day.ticker: record.tallies[0].seconds for day, record in records.items()}
+    assert found == dict.fromkeys(tickers, figure)
 
 
 def test_new_days_extend_a_store_and_the_old_last_day_is_scored(tmp_path, store):
