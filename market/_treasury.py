@@ -73,7 +73,7 @@ def _read_block(table: DatedTable, block: Block) -> pd.DataFrame:
         raise MarketDataError(
             f"{table.name} holds Treasury bill rates ({bills[0]!r}), not the par curve: they are "
             "on a discount basis and end at one year. Download the Daily Treasury Par Yield "
-            "Curve Rates, or give --rate a number"
+            "Curve Rates instead"
         )
     columns = {}
     for column, name in enumerate(block.header):

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from market._errors import MarketDataError
 from market._tables._blocks import Block, Hints, Schema, read_blocks
-from market._tables._cells import Cells, quoted, text_of
+from market._tables._cells import Cells, map_distinct, quoted, text_of
 from market._tables._dates import (
     DateOrder,
     Moments,
@@ -52,7 +52,8 @@ class DatedTable:
                 )
             key = schema.key_column(block.header) or 0
             order.observe(block.cells[:, key], weekdays=True)
-            numbers += [c for c in np.delete(block.cells[:500], key, 1).flat if not is_date(c)]
+            sample = np.delete(block.cells[:500], key, 1).ravel()
+            numbers += sample[~map_distinct(sample, is_date, bool)].tolist()
         decimal = find_decimal_mark(numbers, hints.decimal, source.name)
         return cls(source.name, blocks, order.day_first(), decimal)
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -64,10 +65,10 @@ def find_decimal_mark(cells: Iterable[object], hint: str | None, name: str) -> s
     """The decimal mark of a file, from those of its cells that can be read only one way."""
     votes = {".": 0, ",": 0}
     doubtful = None
-    for cell in cells:
-        if isinstance(cell, str) and (match := _NUMBER.fullmatch(_bare(text_of(cell)))):
+    for cell, count in Counter(cell for cell in cells if isinstance(cell, str)).items():
+        if match := _NUMBER.fullmatch(_bare(text_of(cell))):
             if mark := _decimal_mark(match[2]):
-                votes[mark] += 1
+                votes[mark] += count
             elif "," in match[2]:
                 doubtful = cell
     if any(votes.values()):

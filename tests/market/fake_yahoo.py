@@ -4,7 +4,6 @@ Its replies are synthetic unless a test puts a recorded one in their place.
 """
 
 import json
-import time
 from types import SimpleNamespace
 from urllib.parse import parse_qs, unquote, urlsplit
 
@@ -134,7 +133,7 @@ def yahoo_fixture(monkeypatch, tmp_path):
     monkeypatch.setattr(SingletonMeta, "_instances", {})
     monkeypatch.setattr("yfinance.base.new_session", lambda: session)
     monkeypatch.setattr("yfinance.data.new_session", lambda: session)
-    clock = SimpleNamespace(sleep=session.sleeps.append, monotonic=time.monotonic)
+    clock = SimpleNamespace(sleep=session.sleeps.append, monotonic=lambda: 0.0)
     monkeypatch.setattr(_client, "time", clock)
     yfinance.set_tz_cache_location(str(tmp_path / "yfinance"))
     return session

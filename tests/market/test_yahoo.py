@@ -37,7 +37,7 @@ def test_everything_arrives_from_a_ticker(yahoo):
     assert snapshot.dividends["ex_date"].astype(str).tolist() == EX_DATES
     assert set(snapshot.dividends["amount"]) == {0.45}
     assert steps == [(0, 2), (1, 2), (2, 2)]
-    assert all(0.1 < pause <= 0.25 for pause in yahoo.sleeps[1:])
+    assert set(yahoo.sleeps[1:]) == {0.25}
 
 
 def test_each_yield_is_converted_from_its_own_basis(yahoo):
