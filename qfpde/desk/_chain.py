@@ -1,20 +1,20 @@
 """Value a chain: a fitted surface, and from it a price and Greeks for every contract."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
 import market
 from qfpde._checks import RATE
 from qfpde._errors import InputError
-from qfpde.desk._carry import DividendSource, PathLike, RateSource, find_carry
+from qfpde.desk._carry import Carry, DividendSource, PathLike, RateSource, find_carry
 from qfpde.desk._contracts import is_within_spread, value_contracts, without_stale
 from qfpde.desk._expiries import by_expiry
 from qfpde.desk._fit._bands import read_bands
 from qfpde.desk._fit._fitting import fit_smiles
 from qfpde.desk._fit._stock import Stock
-from qfpde.desk._fit_notes import fit_notes
+from qfpde.desk._fit_notes import POOR_FIT, fit_notes
 from qfpde.desk._options import option_table
 from qfpde.desk._positions import Book
 from qfpde.desk._spot import choose_spot, timed_quotes
@@ -115,16 +115,38 @@ def value_chain(
     candidates(engine)
     snapshot = chain if isinstance(chain, market.Snapshot) else market.read_chain(chain)
     carry = find_carry(snapshot, rate, dividends, dividend_schedule)
-    quotes, stock = timed_quotes(snapshot), Stock(snapshot.spot, carry.rate, carry.dividends)
-    spot, spot_notes = choose_spot(snapshot, quotes, stock, borrow)
-    quotes = without_stale(quotes, spot)
-    surface = _fit_surface(quotes, replace(stock, spot=spot), snapshot.as_of, borrow)
+    spot, spot_notes = choose_spot(snapshot, carry, borrow)
+    valuation = _value(snapshot, carry, spot, spot_notes, borrow, engine)
+    if (
+        spot != snapshot.spot
+        and snapshot.spot_source != "parity"
+        and valuation.within_spread < POOR_FIT
+    ):
+        # Parity can mistake a high borrow for a wrong spot, but the quotes in the money cannot.
+        unmoved = _value(snapshot, carry, snapshot.spot, [], borrow, engine)
+        return max(unmoved, valuation, key=lambda one: is_within_spread(one.contracts).sum())
+    return valuation
+
+
+def _value(
+    snapshot: market.Snapshot,
+    carry: Carry,
+    spot: float,
+    spot_notes: list[str],
+    borrow: float | None,
+    engine: OptionEngine | None,
+) -> ChainValuation:
+    quotes = without_stale(timed_quotes(snapshot), spot)
+    surface = _fit_surface(quotes, Stock(spot, carry.rate, carry.dividends), snapshot.as_of, borrow)
     if surface is None:
         options = option_table(snapshot, spot, carry).assign(dividend_yield=borrow or 0.0)
     else:
         options = surface.option_table(quotes)
     contracts = value_contracts(quotes, options, surface, engine)
-    valuation = ChainValuation(
+    notes = [*snapshot.notes, *carry.notes, *spot_notes]
+    if snapshot.ticker == "VIX":
+        notes.append("VIX options follow VIX futures, not the index, so these values are rough.")
+    return ChainValuation(
         contracts=contracts.set_axis(snapshot.quotes.index),
         expiries=by_expiry(contracts, surface),
         surface=surface,
@@ -134,10 +156,8 @@ def value_chain(
         spot=spot,
         rate=carry.rate,
         engine=engine,
-        notes=(*snapshot.notes, *carry.notes, *spot_notes),
+        notes=(*notes, *fit_notes(contracts, spot, borrow is not None)),
     )
-    more = fit_notes(contracts, valuation.expiries, snapshot.ticker, borrow)
-    return replace(valuation, notes=(*valuation.notes, *more))
 
 
 def _fit_surface(

@@ -18,8 +18,9 @@ from qfpde.desk._fit._quotes import LocalPrices
 from qfpde.desk._fit._smiles import Layout, Smiles
 from qfpde.desk._fit._spreads import listed_spreads
 from qfpde.desk._fit._stock import Contracts, Legs, Stock
+from qfpde.engines._implied import implied_batch
 
-_PASSES = 8
+_PASSES = 10
 # Points between knots at which the conditions are imposed, and at which they are then checked.
 _FIT_DENSITY, _CHECK_DENSITY = 3, 12
 _SKETCH_STIFFNESS, _SPREAD_STIFFNESS, _STIFFNESS = 0.01, 0.03, 10.0
@@ -40,7 +41,7 @@ def fit_smiles(stock: Stock, bands: Bands, borrow: float | None) -> Smiles | Non
         return None
     borrows = imply_carry(stock, bands).borrow(years) if borrow is None else 0 * years + borrow
     legs = stock.legs(bands.contracts.strike, bands.contracts.years, borrows[smile])
-    level, doubt = _black_levels(bands, legs)
+    level, doubt = _levels(stock, bands, borrows[smile], legs)
     if np.isnan(level).all():
         return None
     deviation = _at_the_money(years, smile, legs.moneyness, level, doubt)
@@ -82,7 +83,8 @@ def _passes(
     parameters, enough = start.parameters, _ENOUGH * len(smile)
     spreads = listed_spreads(bands.contracts)
     for count in range(_PASSES):
-        prices = LocalPrices(stock, bands, smile, Smiles(start.layout, parameters))
+        priced = parameters
+        prices = LocalPrices(stock, bands, smile, Smiles(start.layout, priced))
         # A stiff penalty makes for short steps, so the first pass is lenient.
         stiffness = _STIFFNESS if count else _STIFFNESS / 10
         on_prices = _SPREAD_STIFFNESS * 5.0**count
@@ -93,7 +95,8 @@ def _passes(
         still = np.quantile(moved[bands.bid], _STILL_SHARE) < 0.5
         fair = spreads.times(prices.at_start).min(initial=0.0) > _LEAST_SPREAD * stock.spot
         if count and still and fair:
-            break
+            # If it took extra passes to get here, even a small step might undo them.
+            return (parameters if count == 1 else priced), terms
     return parameters, terms
 
 
@@ -122,14 +125,27 @@ def _holds(checks: list[Condition], parameters: Floats) -> bool:
     return all((check.slack(parameters) >= 0).all() for check in checks)
 
 
-def _black_levels(bands: Bands, legs: Legs) -> tuple[Floats, Floats]:
-    """Each quote's u = ln σ²t as a European option, or NaN, and the doubt in it."""
-    call = bands.contracts.call
+def _levels(stock: Stock, bands: Bands, borrow: Floats, legs: Legs) -> tuple[Floats, Floats]:
+    """Each quote's u = ln σ²t or NaN, and the doubt in it. Black's formula gives most of them."""
+    call, american, strike, years = bands.contracts
     deviation = np.where(bands.bid, legs.deviation(call, bands.middle), np.nan)
-    by_level = legs.black(call, deviation)[1]
-    # In the money, early exercise and any error in the forward may be much of the time value.
-    unexplained = 0.05 * legs.floor(call)
-    doubt = np.hypot((bands.half_width + unexplained) / np.maximum(by_level, 1e-300), 0.02)
+    _, by_level, by_asset = legs.black(call, deviation)
+    # Early exercise is worth at most about the income that it brings, times its chance.
+    discount = stock.discount(years)
+    income = np.where(
+        call, stock.spot - stock.forward(years, borrow) * discount, strike * (1 - discount)
+    )
+    premium = american * np.maximum(income, 0.0) * np.abs(by_asset) / legs.asset
+    unexplained = premium + 0.05 * legs.floor(call)
+    # Where that may be most of a price out of the money, no better quote can stand in for it.
+    out = (strike > stock.spot) == call
+    if (rows := np.flatnonzero(out & (premium > bands.middle / 2))).size:
+        batch = stock.batch(bands.contracts.take(rows), borrow[rows])
+        deviation[rows] = (
+            implied_batch(batch, bands.middle[rows], None).volatility * years[rows] ** 0.5
+        )
+        by_level[rows], unexplained[rows] = bands.middle[rows] / 2, 0.05 * bands.middle[rows]
+    doubt = np.hypot((bands.half_width + unexplained) / np.maximum(by_level, 1e-100), 0.02)
     return np.where(doubt < 2, 2 * np.log(deviation), np.nan), doubt
 
 

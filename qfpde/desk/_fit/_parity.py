@@ -1,28 +1,24 @@
-"""What calls and puts near the money say about the spot and the borrow.
+"""What calls and puts near the money say about the borrow.
 
-Parity holds for European options only, so each American quote first loses its early-exercise
-premium. That premium depends a little on the answer, so the two are found in turn.
+Parity is an equality only for European options, but a call and a put on one strike should always
+share a volatility. Newton's method finds that volatility and the carry together.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qfpde._arrays import Floats, Ints
+from qfpde._checks import VOLATILITY
 from qfpde.desk._fit._bands import Bands
-from qfpde.desk._fit._stock import Stock
-from qfpde.engines._dispatch import price_batch
+from qfpde.desk._fit._stock import Stock, sensitivities
 
 _NEAR_STRIKES = 5
 _ROUNDS = 8
-_SETTLED = 2e-5
-_FRONT_EXPIRIES = 5
-# A gap at the first expiry is laid to the spot if that is this near, and if as a borrow it would
-# stand this far from that of the next expiries.
-_NEAR_EXPIRY, _ODD_BORROW = 21 / 365, 0.04
-_ONLY_EXPIRY = 5 / 365
-_BORROW_DOUBT = 0.01
+_SETTLED = 2e-4
+# An error this large in the carry means that the pairs are exercised or worthless.
+_NO_EVIDENCE = 0.2
+_LEAST_VEGA, _LEAST_VOLATILITY = 1e-7, 1e-3
 
 
 class Parity(NamedTuple):
@@ -39,86 +35,51 @@ class Parity(NamedTuple):
         trust = 1 / (1 + (self.error / (np.abs(self.carry) + 0.01 * self.years)) ** 2)
         return np.clip(np.interp(years, self.years, trust * self.carry / self.years), -1.0, 1.0)
 
-    def spot_gap(self, borrow: float | None = None) -> tuple[float, float]:
-        """ln(implied spot / spot), which is the carry that does not grow with time; and its error.
 
-        It is the first expiry's, sharpened by those of the next few that agree with it. One that
-        does not may lie beyond an unknown dividend.
-        """
-        years, carry, error = (part[:_FRONT_EXPIRIES] for part in self)
-        if not len(years):
-            return 0.0, np.inf
-        if borrow is None:
-            one, other = np.triu_indices(len(years), 1)
-            slopes = (carry[other] - carry[one]) / (years[other] - years[one])
-            borrow = float(np.median(slopes)) if slopes.size else 0.0
-        gaps, variance = (
-            borrow * years - carry,
-            error**2 + (_BORROW_DOUBT * (years - years[0])) ** 2,
-        )
-        weights = (np.abs(gaps - gaps[0]) < 3 * np.hypot(error, error[0])) / variance
-        return float(np.average(gaps, weights=weights)), float(weights.sum() ** -0.5)
-
-    def contradicts_spot(self) -> bool:
-        if not len(self.years):
-            return False
-        gap, error = self.spot_gap()
-        near = self.years[0] < (_NEAR_EXPIRY if len(self.years) > 1 else _ONLY_EXPIRY)
-        return bool(near and abs(gap) > max(2.5 * error, _ODD_BORROW * self.years[0]))
-
-
-def imply_spot(stock: Stock, bands: Bands, borrow: float | None) -> float:
-    """The spot at which the first expiry needs no other borrow than the next ones, or `borrow`."""
-    for _ in range(_ROUNDS):
-        gap = imply_carry(stock, bands, front=True).spot_gap(borrow)[0]
-        stock = replace(stock, spot=stock.spot * float(np.exp(np.clip(gap, -0.2, 0.2))))
-        if abs(gap) < _SETTLED:
-            break
-    return round(stock.spot, 4)
-
-
-def imply_carry(stock: Stock, bands: Bands, front: bool = False) -> Parity:
-    """The carry of each expiry that has a call and a put on one strike, or of the `front` few."""
+def imply_carry(stock: Stock, bands: Bands) -> Parity:
+    """The carry of each expiry that has a call and a put on one strike."""
     pairs = bands.take(_near_pairs(stock, bands))
-    if front:
-        times = pairs.contracts.years
-        pairs = pairs.take(np.isin(times, np.unique(times)[:_FRONT_EXPIRIES]))
     contracts = pairs.contracts
     years, expiry = np.unique(contracts.years[::2], return_inverse=True)
-    parity = Parity(years, np.zeros(len(years)), np.ones(len(years)))
-    premium, borrow = np.zeros(len(pairs.middle)), np.zeros(len(pairs.middle))
-    doubt = np.hypot(pairs.half_width[::2], pairs.half_width[1::2]) / stock.spot
+    carry, error = np.zeros(len(years)), np.full(len(years), np.inf)
+    volatility = _first_volatility(stock, pairs)
     for _ in range(_ROUNDS if len(years) else 0):
-        legs, before = stock.legs(contracts.strike, contracts.years, borrow), premium
-        if contracts.american.any():
-            deviation = _shared_deviation(legs.deviation(contracts.call, pairs.middle - premium))
-            batch = stock.batch(contracts, borrow, np.minimum(deviation / contracts.years**0.5, 10))
-            european = legs.black(contracts.call, deviation)[0]
-            premium = np.nan_to_num(price_batch(batch, None).prices.price - european)
-        price = pairs.middle - premium
-        asset = np.maximum(price[::2] - price[1::2] + legs.cash[::2], legs.asset[::2] / 10)
-        carry = (borrow * contracts.years)[::2] - np.log(asset / legs.asset[::2])
-        parity = _by_expiry(years, expiry, carry, doubt)
-        borrow = parity.borrow(contracts.years)
-        if (np.abs(premium - before) < stock.spot * (_SETTLED + 0.001 * contracts.years)).all():
+        batch = stock.batch(contracts, (carry / years)[expiry].repeat(2), volatility.repeat(2))
+        price, vega, by_carry = (part.reshape(-1, 2) for part in sensitivities(batch))
+        vega = vega + _LEAST_VEGA * stock.spot
+        miss = pairs.middle.reshape(-1, 2) - price
+        # This mix of a pair's call and put does not move with their volatility.
+        mix = vega[:, ::-1] * [1, -1]
+        slope = np.minimum((mix * by_carry).sum(axis=1), -1e-100)
+        doubt = np.hypot(*(mix * pairs.half_width.reshape(-1, 2)).T) / -slope
+        step, error = _by_expiry(expiry, (mix * miss).sum(axis=1) / slope, doubt)
+        step = np.where(error < _NO_EVIDENCE, np.clip(step, -_NO_EVIDENCE, _NO_EVIDENCE), 0.0)
+        carry += step
+        rise = (vega * (miss - by_carry * step[expiry, None])).sum(axis=1) / (vega**2).sum(axis=1)
+        change = np.clip(rise / volatility, -0.5, 1.0)
+        volatility = np.clip(volatility * (1 + change), _LEAST_VOLATILITY, VOLATILITY.high)
+        if (np.abs(step) < np.maximum(error, _SETTLED)).all() and np.median(np.abs(change)) < 0.05:
             break
-    return parity
+    return Parity(*(part[error < _NO_EVIDENCE] for part in (years, carry, error)))
 
 
-def _shared_deviation(deviation: Floats) -> Floats:
-    """The mean of each pair's, in which a wrong forward cancels."""
-    call, put = deviation[::2], deviation[1::2]
-    return np.repeat(np.nan_to_num((np.fmin(call, put) + np.fmax(call, put)) / 2, nan=1e-4), 2)
+def _first_volatility(stock: Stock, pairs: Bands) -> Floats:
+    """The mean of each pair's Black volatilities, in which a wrong forward cancels."""
+    call, _, strike, years = pairs.contracts
+    black = stock.legs(strike, years, 0 * years).deviation(call, pairs.middle) / np.sqrt(years)
+    mean = (np.fmin(black[::2], black[1::2]) + np.fmax(black[::2], black[1::2])) / 2
+    return np.clip(np.nan_to_num(mean, nan=0.3), _LEAST_VOLATILITY, VOLATILITY.high)
 
 
-def _by_expiry(years: Floats, expiry: Ints, carry: Floats, doubt: Floats) -> Parity:
-    found = np.empty((2, len(years)))
-    for place in range(len(years)):
-        own = expiry == place
-        middle = weighted_median(carry[own], 1 / doubt[own])
-        scatter = weighted_median(np.hypot(carry[own] - middle, doubt[own] / 2), 1 / doubt[own])
-        found[:, place] = middle, 1.5 * scatter / own.sum() ** 0.5
-    return Parity(years, *found)
+def _by_expiry(expiry: Ints, values: Floats, doubt: Floats) -> Floats:
+    """Two rows: each expiry's middle value, and its standard error."""
+    found = np.empty((2, expiry.max() + 1))
+    for place in range(found.shape[1]):
+        own, weights = values[expiry == place], 1 / doubt[expiry == place]
+        middle = weighted_median(own, weights)
+        scatter = weighted_median(np.hypot(own - middle, 0.5 / weights), weights)
+        found[:, place] = middle, 1.5 * scatter / len(own) ** 0.5
+    return found
 
 
 def weighted_median(values: Floats, weights: Floats) -> float:

@@ -6,11 +6,11 @@ from qfpde._arrays import Floats
 from qfpde.desk._fit._least_squares import Linear, Rows, Term
 from qfpde.desk._fit._smiles import Layout, Points
 
-# Typical sizes of the first three derivatives of u by x, and of changes from one expiry to the next.
+# Typical sizes of the first three derivatives of u by x, and of changes between expiries.
 _SLOPE, _BEND, _TWIST = 6.0, 3.0, 4.0
 _SLOPE_CHANGE, _LEVEL_CHANGE = 0.6, 0.5
-# Typical sizes of a borrow and of its change; and of the noise in a forward, as a fraction of it.
-_BORROW, _BORROW_CHANGE, _CARRY_NOISE = 0.2, 0.002, 5e-5
+# Typical sizes of a borrow and its change over a year, and of a forward's relative noise.
+_BORROW, _BORROW_CHANGE, _CARRY_NOISE = 0.2, 0.015, 5e-5
 
 
 def smooth_smiles(layout: Layout) -> list[Term]:
@@ -39,7 +39,7 @@ def smooth_smiles(layout: Layout) -> list[Term]:
 def smooth_borrow(layout: Layout) -> list[Term]:
     """The prior on borrow: it is small, and changes little, but may jump at an unknown dividend."""
     years, columns = layout.years, layout.carry_columns
-    doubt = np.hypot(_BORROW_CHANGE * years[:-1], _CARRY_NOISE)
+    doubt = np.hypot(_BORROW_CHANGE * np.sqrt(np.diff(years)) * years[:-1], _CARRY_NOISE)
     change = Rows.picking(columns[:-1]).plus(Rows.picking(columns[1:], -years[:-1] / years[1:]))
     return [
         Linear(Rows.picking(columns, 1 / (_BORROW * years)), forgiving=True),

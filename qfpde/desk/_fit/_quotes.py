@@ -8,13 +8,13 @@ from qfpde.desk._fit._arbitrage import shortfall
 from qfpde.desk._fit._bands import Bands
 from qfpde.desk._fit._least_squares import OUTLIER, Loss, Rows
 from qfpde.desk._fit._smiles import Smiles
-from qfpde.desk._fit._stock import Legs, Stock
+from qfpde.desk._fit._stock import Legs, Stock, sensitivities
 from qfpde.engines._dispatch import price_batch
 
 # From this many half-widths off the middle of a band, the loss is this much steeper.
 _SHOULDER, _STEEPENING = 0.6, 10.0
 # The rest are fractions of spot.
-_PRICE_TOLERANCE, _GREEK_TOLERANCE = 3e-5, 1e-3
+_PRICE_TOLERANCE = 3e-5
 _SMALL_PREMIUM = 2e-4
 # A spread is worth less than nothing only if it is further below than the engine's error.
 _SPREAD_NOISE = 5e-6
@@ -101,11 +101,6 @@ class LocalPrices:
         by_level, by_carry = black[1] * held, -black[2] * held
         small = np.minimum(self._bands.half_width, _SMALL_PREMIUM * spot)
         if (rows := np.flatnonzero(held & (np.abs(price - black[0]) > small))).size:
-            part, tolerance = batch.take(rows), np.full(len(rows), _GREEK_TOLERANCE)
-            greeks = price_batch(part, None, True, tolerance).prices.greeks
-            delta, _, _, vega, rho = np.nan_to_num(greeks).T
-            # Rho is the cash leg times the time until exercise, and borrow acts on the other leg.
-            cash = (spot * delta - price[rows]) * part.expiry
-            life = np.clip(np.divide(rho, cash, out=np.ones(len(rows)), where=cash != 0), 0, 1)
-            by_level[rows], by_carry[rows] = vega * part.volatility / 2, -spot * delta * life
+            _, vega, by_carry[rows] = sensitivities(batch.take(rows))
+            by_level[rows] = vega * volatility[rows] / 2
         return price, by_level, by_carry

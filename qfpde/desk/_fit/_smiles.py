@@ -106,23 +106,18 @@ class Smiles:
         return np.asarray(np.clip(borrow, -1.0, 1.0))
 
     def variance(self, moneyness: Floats, years: Floats) -> Floats:
-        """σ²t, linear in time at a fixed moneyness.
+        """σ²t, linear in time between expiries at a fixed moneyness.
 
-        After the last expiry the whole smile rises as its variance at the money does, since
-        scaling it up would steepen the wings into arbitrage.
+        Before the first and after the last, that smile keeps its volatilities and widens with √t.
         """
         fitted = self.layout.years
-        later = np.minimum(np.searchsorted(fitted, years), len(fitted) - 1)
-        variance = self._on_smile(later, moneyness)
-        begins = np.append(0.0, fitted)[later]
-        share = (years - begins) / (fitted[later] - begins)
-        if (rows := np.flatnonzero(share < 1)).size:
-            before = self._on_smile(np.maximum(later[rows] - 1, 0), moneyness[rows])
-            variance[rows] *= share[rows]
-            variance[rows] += (1 - share[rows]) * before * (later[rows] > 0)
-        if (rows := np.flatnonzero(share > 1)).size:
-            at_money = self._on_smile(later[rows], np.zeros(len(rows)))
-            variance[rows] += at_money * (years[rows] / fitted[-1] - 1)
+        within = np.clip(years, fitted[0], fitted[-1])
+        later, stretch = np.searchsorted(fitted, within), years / within
+        variance = stretch * self._on_smile(later, moneyness / np.sqrt(stretch))
+        if (rows := np.flatnonzero(within < fitted[later])).size:
+            after, before = later[rows], later[rows] - 1
+            share = (fitted[after] - years[rows]) / (fitted[after] - fitted[before])
+            variance[rows] += share * (self._on_smile(before, moneyness[rows]) - variance[rows])
         return variance
 
     def _on_smile(self, smile: Ints, moneyness: Floats) -> Floats:

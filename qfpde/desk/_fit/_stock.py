@@ -6,12 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from qfpde._arrays import Bools, Floats, Ints
+from qfpde.engines._dispatch import price_batch
 from qfpde.engines._implied._black import black_deviation
 from qfpde.engines._problem import OptionBatch, Terms
 from qfpde.models._curves import Curve, PiecewiseConstant, integral
 from qfpde.models._dividends import CashDividend, drops
 from qfpde.numerics._jit import kernel
 from qfpde.numerics._normal import normal_cdf, normal_density
+
+_QUICK = 3e-4
 
 
 class Contracts(NamedTuple):
@@ -104,6 +107,16 @@ class Stock:
         times = self._ex_times()
         values = np.array([dividend.amount for dividend in self.dividends]) * self.discount(times)
         return np.where(times <= years[:, None], values * np.exp(borrow[:, None] * times), 0.0)
+
+
+def sensitivities(batch: OptionBatch) -> tuple[Floats, Floats, Floats]:
+    """Quick prices, and their derivatives by the volatility and by borrow × years."""
+    prices = price_batch(batch, None, True, np.full(len(batch), _QUICK)).prices
+    price, (delta, _, _, vega, rho) = np.nan_to_num(prices.price), np.nan_to_num(prices.greeks).T
+    # Rho is the cash leg times the time until exercise, and borrow acts as long on the other leg.
+    cash = (batch.spot * delta - price) * batch.expiry
+    life = np.clip(np.divide(rho, cash, out=np.ones(len(batch)), where=cash != 0), 0, 1)
+    return price, vega, -batch.spot * delta * life
 
 
 @kernel
