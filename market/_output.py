@@ -8,13 +8,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from market._errors import MarketDataError
 from market._tables._sources import PathLike
 
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _ILLEGAL_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _SHEET_ROWS = 1_048_575
 
@@ -74,35 +72,9 @@ def _dates_as_text(table: pd.DataFrame, *, zoned_only: bool = False) -> pd.DataF
 
 
 def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    def defuse(cell: Any) -> Any:
-        return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+    from market._csv import write_csv  # Arrow's functions take a while to import
 
-    table = table.copy()
-    for name in table.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]):
-        if isinstance(table[name].dtype, pd.StringDtype):
-            risky = table[name].str.match(r"[^!-~]|[=+\-@]", na=False)
-            table.loc[risky, name] = [defuse(cell) for cell in table[name][risky]]
-        else:
-            table[name] = table[name].map(defuse)
-    # pandas writes each float and each zoned time with a Python call, which takes most of the time.
-    for name in table.select_dtypes("float64"):
-        table[name] = _floats_as_text(table[name])
-    for name in table.select_dtypes("datetimetz"):
-        codes, moments = pd.factorize(table[name])
-        text = [moment.isoformat(" ") for moment in pd.DatetimeIndex(moments).to_pydatetime()]
-        table[name] = np.array([*text, ""], dtype=object)[codes]
-    table.rename(columns=defuse).to_csv(path, index=False)
-
-
-def _floats_as_text(column: "pd.Series[float]") -> Any:
-    """The shortest text that reads back as the same float, and not as an integer."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    text = pa.array(column, from_pandas=True).cast(pa.string())
-    whole = pc.ascii_is_decimal(pc.ascii_ltrim(text, "-"))
-    text = pc.if_else(whole, pc.binary_join_element_wise(text, ".0", ""), text)
-    return text.to_numpy(zero_copy_only=False)
+    write_csv(table, path)
 
 
 def _write_json(table: pd.DataFrame, path: Path) -> None:

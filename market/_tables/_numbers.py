@@ -18,6 +18,8 @@ UNREADABLE = math.inf
 _DECORATION = re.compile(r"us\$|usd|[$€£¥%\s'’]", re.IGNORECASE)
 _NUMBER = re.compile(r"([-+]?)([\d.,]*\d[.,]?)(e[-+]?\d+)?([km]?)", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+# So many cells with one decimal mark, and none with the other, settle it.
+_UNANIMOUS = 500
 _OTHER_MARK = {".": ",", ",": "."}
 _MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6}
 
@@ -71,6 +73,8 @@ def find_decimal_mark(cells: Iterable[object], hint: str | None, name: str) -> s
                 votes[mark] += count
             elif "," in match[2]:
                 doubtful = cell
+        if min(votes.values()) == 0 and max(votes.values()) > _UNANIMOUS:
+            break
     if any(votes.values()):
         return max(votes, key=votes.__getitem__)
     if hint is None and doubtful is not None:

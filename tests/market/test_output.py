@@ -96,3 +96,24 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
 def test_an_unwritable_path_is_named(tmp_path, name, message):
     with pytest.raises(market.MarketDataError, match=message):
         market.write_table(chain(), tmp_path / name)
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(0)])
+@pytest.mark.parametrize("columns", [slice(None), slice(1)])
+def test_csv_is_written_as_pandas_would(tmp_path, rows, columns):
+    moments = pd.to_datetime(["2025-01-02 09:30:00", None, "2025-07-02 16:00:00"])
+    table = pd.DataFrame(
+        {
+            "float": [-250.0, None, 0.1 + 0.2],
+            'a "name", quoted': ["a,b", None, 'say "é"\nagain'],
+            "mixed": [1, "two", None],
+            "count": pd.array([-1, None, 3], "Int64"),
+            "flag": [True, False, True],
+            "kind": pd.Categorical(["call", None, "put"]),
+            "day": moments.normalize(),
+            "moment": moments,
+            "zoned": moments.tz_localize("America/New_York"),
+        }
+    ).iloc[rows, columns]
+    market.write_table(table, tmp_path / "table.csv")
+    assert (tmp_path / "table.csv").read_bytes() == table.to_csv(index=False).encode()
