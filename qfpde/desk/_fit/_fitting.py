@@ -82,9 +82,11 @@ def _passes(
     """The fitted parameters, and the last pass's losses other than the penalties on `limits`."""
     parameters, enough = start.parameters, _ENOUGH * len(smile)
     spreads = listed_spreads(bands.contracts)
+    earlier = None
     for count in range(_PASSES):
         priced = parameters
-        prices = LocalPrices(stock, bands, smile, Smiles(start.layout, priced))
+        prices = LocalPrices(stock, bands, smile, Smiles(start.layout, priced), earlier)
+        earlier = None if count else prices
         # A stiff penalty makes for short steps, so the first pass is lenient.
         stiffness = _STIFFNESS if count else _STIFFNESS / 10
         on_prices = _SPREAD_STIFFNESS * 5.0**count

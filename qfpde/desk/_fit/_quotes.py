@@ -1,5 +1,7 @@
 """How far the smiles' prices lie from the quotes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from qfpde._arrays import Floats, Ints
@@ -10,6 +12,7 @@ from qfpde.desk._fit._least_squares import OUTLIER, Loss, Rows
 from qfpde.desk._fit._smiles import Smiles
 from qfpde.desk._fit._stock import Legs, Stock, sensitivities
 from qfpde.engines._dispatch import price_batch
+from qfpde.engines._problem import OptionBatch
 
 # From this many half-widths off the middle of a band, the loss is this much steeper.
 _SHOULDER, _STEEPENING = 0.6, 10.0
@@ -20,14 +23,29 @@ _SMALL_PREMIUM = 2e-4
 _SPREAD_NOISE = 5e-6
 
 
+class _Scaling(NamedTuple):
+    """A price moves by `share` of Black's change, and by `drift` for each unit of carry."""
+
+    share: Floats
+    drift: Floats
+
+
 class LocalPrices:
     """Prices as functions of the parameters, near those of `smiles`.
 
     The engine prices each contract once. Around that point Black's formula gives the change,
-    rescaled to the engine's own sensitivities wherever early exercise matters.
+    rescaled to the engine's own sensitivities wherever early exercise matters. Those cost as much
+    again, so they can be taken from an `earlier` point that was close.
     """
 
-    def __init__(self, stock: Stock, bands: Bands, smile: Ints, smiles: Smiles) -> None:
+    def __init__(
+        self,
+        stock: Stock,
+        bands: Bands,
+        smile: Ints,
+        smiles: Smiles,
+        earlier: "LocalPrices | None" = None,
+    ) -> None:
         layout, contracts = smiles.layout, bands.contracts
         borrow = smiles.borrow(contracts.years)
         self._stock, self._bands, self._carry = stock, bands, borrow * contracts.years
@@ -41,11 +59,12 @@ class LocalPrices:
 
         deviation = np.exp(self._level.times(smiles.parameters) / 2)
         black = self._legs.black(contracts.call, deviation)
-        self.at_start, by_level, by_carry = self._from_engine(borrow, deviation, black)
-        tiny = 1e-14 * stock.spot
-        self._share = np.clip((by_level + tiny) / (black[1] + tiny), 0.0, 2.0)
-        self._offset = self.at_start - self._share * black[0]
-        self._drift = by_carry + self._share * black[2]
+        volatility = np.minimum(deviation / contracts.years**0.5, VOLATILITY.high)
+        batch = stock.batch(contracts, borrow, volatility)
+        price = price_batch(batch, None, False, np.full(len(batch), _PRICE_TOLERANCE)).prices.price
+        self.at_start = np.where(np.isnan(price), black[0], price)
+        self._scaling: _Scaling = earlier._scaling if earlier else self._scale(batch, black)
+        self._offset = self.at_start - self._scaling.share * black[0]
         self._latest: tuple[Floats, Floats, Rows] | None = None
 
     def at(self, parameters: Floats) -> tuple[Floats, Rows]:
@@ -80,27 +99,23 @@ class LocalPrices:
         return shortfall(combined, slack[rows], stiffness)
 
     def _evaluate(self, parameters: Floats) -> tuple[Floats, Rows]:
+        share, drift = self._scaling
         move = parameters[self._carry_columns] - self._carry
         deviation = np.exp((self._level.times(parameters) + self._slide * move) / 2)
         legs = Legs(self._legs.asset * np.exp(-move), self._legs.cash)
-        price, by_level, by_asset = self._share * legs.black(self._bands.contracts.call, deviation)
-        by_carry = self._drift - by_asset + by_level * self._slide
+        price, by_level, by_asset = share * legs.black(self._bands.contracts.call, deviation)
+        by_carry = drift - by_asset + by_level * self._slide
         jacobian = self._level.scaled(by_level).plus(Rows.picking(self._carry_columns, by_carry))
-        return price + self._offset + self._drift * move, jacobian
+        return price + self._offset + drift * move, jacobian
 
-    def _from_engine(
-        self, borrow: Floats, deviation: Floats, black: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """The engine's prices, and their derivatives by u and by the carry."""
-        contracts, spot = self._bands.contracts, self._stock.spot
-        volatility = np.minimum(deviation / contracts.years**0.5, VOLATILITY.high)
-        batch = self._stock.batch(contracts, borrow, volatility)
-        price = price_batch(batch, None, False, np.full(len(batch), _PRICE_TOLERANCE)).prices.price
-        price = np.where(np.isnan(price), black[0], price)
-        held = ~contracts.american | (price > batch.intrinsic()) | (price == 0)
+    def _scale(self, batch: OptionBatch, black: Floats) -> _Scaling:
+        price, spot = self.at_start, self._stock.spot
+        held = ~batch.american | (price > batch.intrinsic()) | (price == 0)
         by_level, by_carry = black[1] * held, -black[2] * held
         small = np.minimum(self._bands.half_width, _SMALL_PREMIUM * spot)
         if (rows := np.flatnonzero(held & (np.abs(price - black[0]) > small))).size:
             _, vega, by_carry[rows] = sensitivities(batch.take(rows))
-            by_level[rows] = vega * volatility[rows] / 2
-        return price, by_level, by_carry
+            by_level[rows] = vega * batch.volatility[rows] / 2
+        tiny = 1e-14 * spot
+        share = np.clip((by_level + tiny) / (black[1] + tiny), 0.0, 2.0)
+        return _Scaling(share, by_carry + share * black[2])
