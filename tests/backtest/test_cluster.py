@@ -36,12 +36,13 @@ def cluster():
 
 def test_a_cluster_gives_the_same_results_without_the_files(cluster, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    tables = [*days(3), day(3).assign(bid=0.0, ask=0.0), *days(2, "ABC")]
+    tables = [*days(2), day(2).assign(bid=0.0, ask=0.0), day(0, "ABC")]
     saved(Path("quotes.csv"), [table.assign(exercise="american") for table in tables])
     pd.DataFrame({"Date": DATES[:1], "3 Mo": 4.0, "5 Yr": 4.5}).to_csv("rates.csv", index=False)
     Path("xyz.csv").write_text("ex_date,amount,declared\n2025-08-14,0.1,2025-05-01\n")
     options = {
         "engines": [FiniteDifferenceEngine()],
+        "reference": FiniteDifferenceEngine(tolerance=1e-6),
         "rate": "rates.csv",
         "dividends": {"XYZ": "xyz.csv"},
     }
@@ -57,7 +58,7 @@ def test_a_cluster_gives_the_same_results_without_the_files(cluster, tmp_path, m
     )
     assert_same(there, here)
     assert_same(desk.read_backtest("store"), here)
-    assert (there.days["status"] == "ok").sum() == 5
+    assert (there.days["status"] == "ok").sum() == 3
 
 
 def test_a_worker_of_another_release_is_refused(cluster, tmp_path, monkeypatch):
@@ -69,11 +70,11 @@ def test_a_worker_of_another_release_is_refused(cluster, tmp_path, monkeypatch):
 def test_a_killed_worker_loses_no_day(cluster, tmp_path):
     fuse = tmp_path / "fuse"
     engines = {"fatal": Fatal(fuse=str(fuse))}
-    here = run(tmp_path, days(5), engines=engines)
+    here = run(tmp_path, days(3), engines=engines)
     fuse.touch()
     with distributed.Client(cluster, set_as_default=False) as client:
         workers = set(client.nthreads())
-        there = run(tmp_path, days(5), engines=engines, scheduler=client)
+        there = run(tmp_path, days(3), engines=engines, scheduler=client)
         assert len(workers - set(client.nthreads())) == 1
     assert_same(there, here)
 

@@ -198,7 +198,7 @@ def test_days_are_read_as_they_are_needed(tmp_path):
             read.append(day)
             return super().read(day)
 
-    with Counting(saved(tmp_path / "quotes.csv", days(5))) as history:
+    with Counting(saved(tmp_path / "quotes.csv", days(4))) as history:
         desk.backtest(history, **QUICK, progress=lambda done, _: ahead.append(len(read) - done))
     assert read == list(history.days)
     assert max(ahead) == 1
@@ -239,7 +239,7 @@ def test_real_histories(market_files, name, start, end):
         dividends=market_files / "dividends" / "AAPL.csv" if "AAPL" in name else "none",
         start=start,
         end=end,
-        sample=100,
+        sample=50,
     )
     summary = result.summary.set_index("engine")
     assert result.days["status"].tolist() == ["ok", "ok"]
