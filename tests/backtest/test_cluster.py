@@ -99,5 +99,5 @@ def test_a_scheduler_that_is_lost_while_days_wait_is_an_error(tmp_path):
 
 def test_without_dask_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"qfpde\[cluster\]"):
+    with pytest.raises(InputError, match=r"\.\[cluster\]"):
         desk.backtest("quotes.csv", **QUICK, scheduler="unused")

@@ -20,7 +20,9 @@ def connect(scheduler: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError as cause:
-        raise InputError("--scheduler needs Dask: pip install 'qfpde[cluster]'") from cause
+        raise InputError(
+            '--scheduler needs Dask: in the folder of qfpde, pip install ".[cluster]"'
+        ) from cause
     if isinstance(scheduler, Client):
         yield scheduler
         return
