@@ -1,12 +1,12 @@
 """The one way in which qfpde compiles a function."""
 
 import functools
+import re
 import sys
 import threading
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -18,6 +18,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 _NO_ENTRY = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _PACKAGE = __name__.partition(".")[0]
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(rf"^from ({_PACKAGE}[\w.]+) import (\w*)", re.MULTILINE)
 
 
 def kernel(function: _Function) -> _Function:
@@ -54,23 +56,28 @@ def _enable_cache(compiled: Any, module: str) -> None:
 
 @functools.cache
 def _source_digest(module: str) -> int:
-    """A checksum of a module and of every module of ours that it takes a name from."""
-    found = {module}
-    pending = [module]
+    """A checksum of a module and of all of ours that it imports, directly or not.
+
+    Imports are read from the source, because a constant does not know where it came from.
+    """
+    found, pending = set(), [Path(sys.modules[module].__file__ or "")]
     while pending:
-        for value in list(vars(sys.modules[pending.pop()]).values()):
-            source = _home(value)
-            if source.startswith(f"{_PACKAGE}.") and source not in found:
-                found.add(source)
-                pending.append(source)
-    files = (Path(sys.modules[name].__file__ or "") for name in sorted(found))
-    return zlib.crc32(b"".join(file.read_bytes() for file in files if file.is_file()))
+        if (file := pending.pop()) not in found:
+            found.add(file)
+            pending += _read(file)[1]
+    return zlib.crc32(repr(sorted(_read(file)[0] for file in found)).encode())
 
 
-def _home(value: object) -> str:
-    if isinstance(value, ModuleType):
-        return value.__name__
-    return str(getattr(value, "__module__", ""))
+@functools.cache
+def _read(file: Path) -> tuple[int, list[Path]]:
+    """A source file's checksum, and the files of ours that it imports."""
+    source = file.read_bytes() if file.is_file() else b""
+    imported = []
+    for dotted, name in _IMPORT.findall(source.decode()):
+        place = _ROOT.joinpath(*dotted.split("."))
+        choices = (place.with_suffix(".py"), place / f"{name}.py", place / "__init__.py")
+        imported += [choice for choice in choices if choice.is_file()][:1]
+    return zlib.crc32(source), imported
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

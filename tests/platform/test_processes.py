@@ -103,6 +103,14 @@ def test_the_cache_is_used_until_a_callee_changes(copy):
     assert edited.stderr == ""
 
 
+def test_a_kernels_cache_watches_the_constants_that_it_imports(copy):
+    code = "print(qfpde.numerics._jit._source_digest('qfpde.engines.finite_difference._march'))"
+    before = run(code, copy).stdout
+    with (copy / "qfpde" / "engines" / "_refinement.py").open("a") as constants:
+        constants.write("PROBES = (-1, 1)\n")
+    assert run(code, copy).stdout != before
+
+
 def test_importing_loads_nothing_heavy_and_ignores_a_users_own_market(tmp_path):
     (tmp_path / "market.py").write_text("raise SystemExit('the wrong market was imported')")
     loaded = run("import sys; print(*sys.modules)", tmp_path).stdout.split()
