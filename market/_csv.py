@@ -1,4 +1,4 @@
-"""CSV text, built a column at a time in Arrow. pandas takes four times as long, cell by cell."""
+"""CSV text, built a column at a time in Arrow. pandas goes cell by cell, which is slow."""
 
 import csv
 import os

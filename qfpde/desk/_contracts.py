@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from qfpde._arrays import Bools
+from qfpde._arrays import Bools, Floats
 from qfpde._errors import InputError
 from qfpde.desk._fit._bands import HALF_CENT, UNPRICEABLE
+from qfpde.desk._nearby import nearby_volatilities
 from qfpde.desk._surface import VolatilitySurface
 from qfpde.engines._implied import STATUSES
 from qfpde.engines._option_engine import OptionEngine
@@ -51,11 +52,17 @@ def value_contracts(
     engine: OptionEngine | None,
 ) -> pd.DataFrame:
     """`quotes`, numbered from 0, with every figure; `options` has their terms, for the engines."""
-    columns = _implied(quotes, options, engine) | {"clean": is_clean(quotes)}
+    prices = quotes[list(_PRICES.values())].to_numpy(dtype=float)
+    known, columns = np.full_like(prices, np.nan), {"clean": is_clean(quotes)}
     if surface is not None:
         rows = options[options["volatility"].notna()]
-        columns |= _modelled(rows, surface, engine)
+        priced = price_options(rows, engine, greeks=True)
+        columns |= _modelled(rows, priced, surface, engine)
         columns["exercise_gain"] = _exercise_gain(rows, surface, engine)
+        known[rows.index] = nearby_volatilities(
+            surface._stock, rows, priced, prices[rows.index], engine
+        )
+    columns |= _implied(quotes["status"], options, prices, known, engine)
     blank = {name: np.nan for name in _FIRST_COLUMNS if name not in quotes}
     contracts = pd.DataFrame({**quotes, **blank, **columns}, index=quotes.index)
     contracts["outside_spread"] = _outside_spread(contracts)
@@ -65,24 +72,31 @@ def value_contracts(
 
 
 def _implied(
-    quotes: pd.DataFrame, options: pd.DataFrame, engine: OptionEngine | None
+    status: pd.Series,
+    options: pd.DataFrame,
+    prices: Floats,
+    known: Floats,
+    engine: OptionEngine | None,
 ) -> dict[str, pd.Series]:
-    """The three volatilities, from one search, and the status once the mid's is known."""
-    prices = quotes[list(_PRICES.values())].to_numpy(dtype=float)
-    wanted = (prices > 0) & ~quotes["status"].isin(UNPRICEABLE).to_numpy()[:, None]
-    wanted[:, 0] = quotes["status"] == "ok"
-    side, row = np.nonzero(wanted.T)
+    """The three volatilities, searched for unless `known`, and the status that the mid's gives."""
+    wanted = (prices > 0) & ~status.isin(UNPRICEABLE).to_numpy()[:, None]
+    wanted[:, 0] = status == "ok"
+    volatility, sought = np.where(wanted, known, np.nan), wanted & np.isnan(known)
+    side, row = np.nonzero(sought.T)
     found = implied_volatilities(options.take(row).assign(price=prices[row, side]), engine)
-    if len(found) and not found["status"].isin(STATUSES).any():
+    if len(found) and np.isnan(known).all() and not found["status"].isin(STATUSES).any():
         raise InputError(f"no contract can be valued: {found['status'].iloc[0]}")
-    columns = {name: found["implied_volatility"][side == at] for at, name in enumerate(_PRICES)}
-    return columns | {"status": quotes["status"].mask(wanted[:, 0], found["status"][side == 0])}
+    volatility[row, side] = found["implied_volatility"]
+    columns = {name: pd.Series(volatility[:, place]) for place, name in enumerate(_PRICES)}
+    return {**columns, "status": status.mask(sought[:, 0], found["status"][side == 0])}
 
 
 def _modelled(
-    options: pd.DataFrame, surface: VolatilitySurface, engine: OptionEngine | None
+    options: pd.DataFrame,
+    priced: pd.DataFrame,
+    surface: VolatilitySurface,
+    engine: OptionEngine | None,
 ) -> dict[str, pd.Series]:
-    priced = price_options(options, engine, greeks=True)
     american = options[options["exercise"] == "american"]
     european = price_options(american.assign(exercise="european"), engine)["price"]
     premium = priced["price"] - european.reindex(options.index).fillna(priced["price"])

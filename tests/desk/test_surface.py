@@ -294,3 +294,16 @@ def test_the_order_of_the_rows_does_not_matter(known):
     table = european(falling_borrow).sample(frac=1, random_state=3)
     prices = fit(table).contracts["model_price"].set_axis(table.index).sort_index()
     np.testing.assert_allclose(prices, known.contracts["model_price"], atol=1e-6)
+
+
+def test_american_volatilities_give_back_their_prices_on_a_finer_grid():
+    valuation = value_chain(sample_chain())
+    contracts, engine = valuation.contracts, qfpde.FiniteDifferenceEngine(1e-6)
+    table = valuation.surface.option_table(contracts)
+    for name, price in [("bid", "bid"), ("implied", "market_price"), ("ask", "ask")]:
+        found = qfpde.price_options(
+            table.assign(volatility=contracts[f"{name}_volatility"]), engine
+        )
+        misses = (found["price"] - contracts[price]).dropna().abs()
+        assert len(misses) > 200
+        assert misses.max() < 1e-5 * valuation.spot
