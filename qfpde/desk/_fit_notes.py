@@ -21,15 +21,13 @@ def fit_notes(contracts: pd.DataFrame, spot: float, borrow_given: bool) -> list[
     modelled = contracts[contracts["model_volatility"].notna()]
     if modelled.empty:
         return ["No quote has a volatility, so there is no surface and no model price."]
-    notes = [_unpriced(modelled), _poor_fit(modelled), _thin(modelled), _arbitrage(modelled, spot)]
+    if count := modelled["model_price"].isna().sum():
+        # The other notes would blame the fit for what the engine left out.
+        return [f"The engine gave no price for {count:,} contracts; use the default engine."]
+    notes = [_poor_fit(modelled), _thin(modelled), _arbitrage(modelled, spot)]
     if not borrow_given:
         notes += [_unpaired(modelled), _large_borrow(modelled)]
     return [note for note in notes if note]
-
-
-def _unpriced(contracts: pd.DataFrame) -> str:
-    count = contracts["model_price"].isna().sum()
-    return f"The engine gave no price for {count:,} contracts; try the default." if count else ""
 
 
 def _poor_fit(contracts: pd.DataFrame) -> str:

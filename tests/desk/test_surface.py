@@ -307,3 +307,12 @@ def test_american_volatilities_give_back_their_prices_on_a_finer_grid():
         misses = (found["price"] - contracts[price]).dropna().abs()
         assert len(misses) > 200
         assert misses.max() < 1e-5 * valuation.spot
+
+
+def test_an_engine_that_lacks_cash_dividends_leaves_those_rows_blank_and_says_so():
+    sample = sample_chain()
+    near = replace(sample, quotes=sample.quotes[sample.quotes["strike"].between(95, 105)])
+    valuation = value_chain(near, engine=qfpde.BinomialEngine())
+    contracts = valuation.contracts
+    assert contracts["model_price"].isna().equals(contracts["expiry"] > "2025-08-13")
+    assert mentions(valuation.notes, "The engine gave no price for 40 contracts")
