@@ -12,7 +12,6 @@ from qfpde._arrays import Floats
 from qfpde._checks import VOLATILITY, Range, assign, count, number
 from qfpde._errors import InputError
 from qfpde.models._time import Time, checked_time, years
-from qfpde.pde._switching import checked_intensities
 
 MAX_REGIMES = 12
 _INTENSITY = Range(0.0, 1e6, "give at most a million switches a year")
@@ -114,6 +113,9 @@ class RegimeSwitching:
             one if isinstance(one, PiecewiseConstant) else VOLATILITY.check("volatility", one)
             for one in listed
         )
+        # Imported here, so that other options do not wait for the toolkit to load.
+        from qfpde.pde._switching import checked_intensities
+
         matrix = checked_intensities(self.intensities, len(listed))
         _INTENSITY.check("the highest of the intensities", matrix.max())
         assign(

@@ -104,7 +104,8 @@ def test_the_cache_is_used_until_a_callee_changes(copy):
 
 
 def test_a_kernels_cache_watches_the_constants_that_it_imports(copy):
-    code = "print(qfpde.numerics._jit._source_digest('qfpde.engines.finite_difference._march'))"
+    module = "qfpde.engines.finite_difference._march"
+    code = f"import {module}; print(qfpde.numerics._jit._source_digest({module!r}))"
     before = run(code, copy).stdout
     with (copy / "qfpde" / "engines" / "_refinement.py").open("a") as constants:
         constants.write("PROBES = (-1, 1)\n")
@@ -113,5 +114,5 @@ def test_a_kernels_cache_watches_the_constants_that_it_imports(copy):
 
 def test_importing_loads_nothing_heavy_and_ignores_a_users_own_market(tmp_path):
     (tmp_path / "market.py").write_text("raise SystemExit('the wrong market was imported')")
-    loaded = run("import sys; print(*sys.modules)", tmp_path).stdout.split()
+    loaded = run("import sys; from qfpde import *; print(*sys.modules)", tmp_path).stdout.split()
     assert not {"matplotlib", "yfinance", "dask", "scipy.sparse", "scipy.optimize"} & set(loaded)
