@@ -1,5 +1,6 @@
 """Clocks and tables shared by the benchmarks."""
 
+import os
 import subprocess
 import sys
 import time
@@ -46,7 +47,10 @@ def threads(count: int) -> Iterator[None]:
 def fresh_process(code: str) -> str:
     """What `code` prints in a new interpreter."""
     command = [sys.executable, "-c", code]
-    return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+    # Installed packages have their bytecode, so a checkout must be allowed to keep its own.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    done = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, env=environment)
+    return done.stdout
 
 
 def duration(span: float) -> str:

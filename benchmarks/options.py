@@ -4,9 +4,12 @@ qfpde's times are for a fresh DataFrame in and out, on one thread unless stated.
 largest found, as a fraction of spot.
 """
 
+import hashlib
 import os
 import sys
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -227,8 +230,16 @@ def _two_threads(chain: pd.DataFrame) -> Iterator[Target]:
         with threads(count):
             _pricing(table)()
 
-    one, two = best_times(lambda: on(1), lambda: on(2), repeats=5)
-    yield Target(f"Two threads, {len(table):,} rows: speed over one", one / two, 1.7, at_least=True)
+    # Hashing shares nothing, so it shows how much of a second core the machine really gives.
+    def hash_on(count: int) -> None:
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(hashlib.sha256, [block, block]))
+
+    block = bytes(400_000_000)
+    works = (partial(work, count) for work in (on, hash_on) for count in (1, 2))
+    one, two, hash_one, hash_two = best_times(*works, repeats=7)
+    work = f"Two threads, {len(table):,} rows: speed over one (hashing: {hash_one / hash_two:.2f})"
+    yield Target(work, one / two, 1.7, at_least=True)
 
 
 def _million_rows() -> Iterator[Target]:
