@@ -95,7 +95,8 @@ def _reference(subject: Subject, given: Engine | None, patience: float) -> _Refe
     if (lost := np.flatnonzero(np.isnan(truth.prices))).size:
         which = f" for {len(lost):,} of {subject.size:,} rows" * (subject.size > 1)
         raise InputError(f"there is no reference price{which}: {statuses[lost[0]]}")
-    return truth._replace(names=[name for name, _ in Counter(names).most_common()])
+    uses: Counter[str] = Counter(names)
+    return truth._replace(names=[name for name, _ in uses.most_common()])
 
 
 def _tighten(

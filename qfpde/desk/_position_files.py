@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -134,7 +135,8 @@ def _parsed(name: str, cells: pd.DataFrame, hints: Hints) -> pd.DataFrame:
                     f"{name}: on line {cells.index[row]}, {quoted(symbol)} disagrees with the "
                     "kind, strike or expiry: correct one"
                 )
-            table.loc[row, ["kind", "strike", "expiry"]] = named
+            for column, own in zip(("kind", "strike", "expiry"), named, strict=True):
+                table.loc[row, column] = cast(Any, own)
         elif bare[row] and parse_root(symbol):
             table.loc[row, "kind"] = "stock"
     return table[["symbol", "kind", "strike", "expiry", "quantity", "multiplier"]].set_axis(

@@ -91,7 +91,9 @@ class Book:
         volatility = np.clip(moved["volatility"] + shift.repeat(count), 0.0, VOLATILITY.high)
         moved = moved.assign(spot=spot.repeat(count), volatility=volatility.to_numpy())
         prices = _priced(moved, engine)["price"].to_numpy().reshape(len(spot), count)
-        return prices @ self._size[self._is_option] + spot * self._size[~self._is_option].sum()
+        shares = float(self._size[~self._is_option].sum())
+        totals: Floats = prices @ self._size[self._is_option] + spot * shares
+        return totals
 
     def _read(self, label: object, cells: dict[Any, Any]) -> tuple[Any, ...]:
         given = {name: cell for name, cell in cells.items() if not is_blank(cell)}

@@ -1,7 +1,7 @@
 """A valued chain's tables as text, in a trader's units: theta a day, vega and rho a point."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
@@ -120,7 +120,11 @@ def _position(row: Row) -> str:
     if row["kind"] not in ("call", "put"):
         return f"{size} shares"
     expiry = row["expiry"]
-    when = f"{expiry:g}y" if isinstance(expiry, float) else day(pd.Timestamp(expiry))
+    when = (
+        f"{expiry:g}y"
+        if isinstance(expiry, float)
+        else day(cast(pd.Timestamp, pd.Timestamp(expiry)))
+    )
     return f"{size} {when} {row['strike']:.10g}{row['kind'][0].upper()}"
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ class Smile(NamedTuple):
     @property
     def title(self) -> str:
         first = self.contracts.iloc[0]
-        return day(first["expiry"]) + " at the open" * (first["expires_at"].hour < 12)
+        return day(first["expiry"]) + " at the open" * bool(first["expires_at"].hour < 12)
 
     @property
     def term(self) -> str:
@@ -54,7 +54,8 @@ def smiles_of(valuation: ChainValuation) -> Iterator[Smile]:
         years, forward = float(group["years"].iloc[0]), float(group["forward"].iloc[0])
         outside = (group["kind"] == "call") == (group["strike"] >= forward)
         body = group["strike"][outside & (group["delta"].abs() >= LEAST_DELTA)]
-        nearest = group["strike"].drop_duplicates().sort_values(key=lambda k, f=forward: abs(k - f))
+        listed = group["strike"].drop_duplicates()
+        nearest = listed.loc[(listed - forward).abs().sort_values().index]
         shown = pd.concat([body, nearest.head(_LEAST_STRIKES)])
         inside = group["strike"].between(shown.min(), shown.max())
         wanted = (group["delta"].abs() <= MOST_DELTA) | group.index.isin(off_market(group).index)
@@ -138,7 +139,11 @@ def _draw_quotes(axes: "Axes", smile: Smile, base: "pd.Series[float]") -> None:
     for kind, colour in COLOURS.items():
         for telling in (False, True):
             rows = (quotes["kind"] == kind) & (quotes["out_of_the_money"] == telling)
-            style = {"color": colour, "alpha": 1.0 if telling else 0.3, "zorder": 1.5 + telling}
+            style: dict[str, Any] = {
+                "color": colour,
+                "alpha": 1.0 if telling else 0.3,
+                "zorder": 1.5 + telling,
+            }
             bars, dots = rows & ask.notna(), rows & ask.isna()
             # One broken line is far smaller on a page than a line for each quote.
             heights = np.column_stack([bid[bars], ask[bars], np.full(bars.sum(), np.nan)]).ravel()
@@ -146,7 +151,13 @@ def _draw_quotes(axes: "Axes", smile: Smile, base: "pd.Series[float]") -> None:
             axes.plot(strikes, heights, lw=width, solid_capstyle="round", gid=f"{kind}s", **style)
             axes.plot(quotes["strike"][dots], middle[dots], "o", ms=3, mew=0, gid="lasts", **style)
     off = quotes.index.isin(off_market(quotes).index)
-    ring = {"mfc": "none", "mec": OFF_MARKET, "mew": 0.9, "ms": 2.5 + 1.6 * width, "zorder": 3}
+    ring: dict[str, Any] = {
+        "mfc": "none",
+        "mec": OFF_MARKET,
+        "mew": 0.9,
+        "ms": 2.5 + 1.6 * width,
+        "zorder": 3,
+    }
     axes.plot(quotes["strike"][off], middle[off], "o", gid="off-market", **ring)
     axes.axvline(smile.forward, color=GREY, linewidth=0.8, linestyle=(0, (2, 3)))
     axes.set_xlim(smile.strikes[0], smile.strikes[-1])

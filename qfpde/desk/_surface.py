@@ -144,9 +144,9 @@ class VolatilitySurface:
     def _column_years(self, column: "pd.Series[Any]") -> Floats:
         """As `_years`, but NaN for a cell that is no time to come."""
         if column.dtype.kind in "fiu":
-            return column.to_numpy(float, na_value=np.nan)
+            return column.to_numpy(np.float64, na_value=np.nan)
         if isinstance(column.dtype, pd.DatetimeTZDtype):
-            return years_until(column.dt.tz_convert(NEW_YORK), self.as_of).to_numpy(float)
+            return np.asarray(years_until(column.dt.tz_convert(NEW_YORK), self.as_of), np.float64)
         codes, cells = pd.factorize(column, use_na_sentinel=False)
         years = np.full(len(cells), np.nan)
         for place, cell in enumerate(cells):

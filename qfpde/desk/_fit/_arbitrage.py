@@ -76,7 +76,8 @@ class AtLeast:
 def calendars(layout: Layout, density: int) -> AtLeast:
     """σ²t rises with time at each moneyness."""
     points = layout.grid(density)
-    points = Points(*(part[points.smile < len(layout.years) - 1] for part in points))
+    followed = points.smile < len(layout.years) - 1
+    points = Points(points.smile[followed], points.x[followed])
     later = layout.locate(points.smile + 1, layout.moneyness(points))
     rise = layout.basis(later).plus(layout.basis(points).scaled(-1.0))
     return AtLeast(rise, 0.0, _CALENDAR_MARGIN * (1 + points.x**2))

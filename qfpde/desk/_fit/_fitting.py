@@ -53,7 +53,7 @@ def fit_smiles(stock: Stock, bands: Bands, borrow: float | None) -> Smiles | Non
     known = np.flatnonzero(~np.isnan(level))
     rows = layout.basis(layout.locate(smile[known], legs.moneyness[known]))
     sketch = Linear(rows.scaled(1 / doubt[known]), (level / doubt)[known], forgiving=True)
-    terms = [sketch, held, *prior, *_penalties(limits, _SKETCH_STIFFNESS)]
+    terms: list[Term] = [sketch, held, *prior, *_penalties(limits, _SKETCH_STIFFNESS)]
     start = Smiles(layout, minimise(terms, flat, 30 * _ENOUGH * len(smile)))
 
     prior += smooth_borrow(layout) if borrow is None else [held]
@@ -91,7 +91,7 @@ def _passes(
         stiffness = _STIFFNESS if count else _STIFFNESS / 10
         on_prices = _SPREAD_STIFFNESS * 5.0**count
         on_spreads = partial(prices.spread_loss, spreads=spreads, stiffness=on_prices)
-        terms = [prices.quote_loss, on_spreads, *prior]
+        terms: list[Term] = [prices.quote_loss, on_spreads, *prior]
         parameters = minimise([*terms, *_penalties(limits, stiffness)], parameters, enough)
         moved = np.abs(prices.at(parameters)[0] - prices.at_start) / bands.half_width
         still = np.quantile(moved[bands.bid], _STILL_SHARE) < 0.5

@@ -68,7 +68,8 @@ def _first_volatility(stock: Stock, pairs: Bands) -> Floats:
     call, _, strike, years = pairs.contracts
     black = stock.legs(strike, years, 0 * years).deviation(call, pairs.middle) / np.sqrt(years)
     mean = (np.fmin(black[::2], black[1::2]) + np.fmax(black[::2], black[1::2])) / 2
-    return np.clip(np.nan_to_num(mean, nan=0.3), _LEAST_VOLATILITY, VOLATILITY.high)
+    known: Floats = np.nan_to_num(mean, nan=0.3)
+    return known.clip(_LEAST_VOLATILITY, VOLATILITY.high)
 
 
 def _by_expiry(expiry: Ints, values: Floats, doubt: Floats) -> Floats:
@@ -99,4 +100,5 @@ def _near_pairs(stock: Stock, bands: Bands) -> Ints:
     )
     one, other = one[paired], other[paired]
     rank = np.arange(len(one)) - np.searchsorted(years[one], years[one])
-    return np.column_stack([one, other])[rank < _NEAR_STRIKES].ravel()
+    near: Ints = np.column_stack([one, other])[rank < _NEAR_STRIKES]
+    return near.ravel()

@@ -89,7 +89,8 @@ class Stock:
 
     def forward(self, years: Floats, borrow: Floats) -> Floats:
         paid = self._dividend_values(years, borrow).sum(axis=1)
-        return np.maximum(self.spot - paid, 0.0) * np.exp(-borrow * years) / self.discount(years)
+        left: Floats = np.maximum(self.spot - paid, 0.0)
+        return left * np.exp(-borrow * years) / self.discount(years)
 
     def legs(self, strike: Floats, years: Floats, borrow: Floats) -> Legs:
         """Each dividend is split between spot and strike by its time (Bos and Vandermark)."""
