@@ -49,9 +49,10 @@ def test_every_exported_engine_has_a_ladder():
 
 
 def test_settings_rebuild_the_engine():
+    public = {name: getattr(qfpde, name) for name in qfpde.__all__}
     for ladder in LADDERS.values():
         for engine in (*ladder.rungs, *ladder.tight):
-            assert eval(f"{type(engine).__name__}({settings_of(engine)})", vars(qfpde)) == engine
+            assert eval(f"{type(engine).__name__}({settings_of(engine)})", public) == engine
 
 
 def test_errors_are_distances_from_the_closed_form():
