@@ -23,6 +23,7 @@ from benchmarks._timing import best_times, duration, fresh_process, print_table,
 
 _REFERENCE = Path(__file__).resolve().parents[1] / "tests" / "reference"
 _BASELINE_ROWS = 100
+_TURN = 5
 _YIELD_ROWS = 15_000
 _YIELD_ROWS_CHECKED = 500
 
@@ -75,8 +76,7 @@ class Target(NamedTuple):
 def main() -> None:
     chain = pd.read_csv(_REFERENCE / "aapl_chain.csv")
     with threads(1):
-        default, baseline = _quantlib_on_chain(chain)
-        ours = _ours("AAPL chain", chain)
+        default, baseline, ours = _on_chain(chain)
         tight = _ours("AAPL chain", chain, qfpde.FiniteDifferenceEngine(tolerance=1e-6))
         single = _one_at_a_time(chain)
         fixed_point, ours_on_yield = _on_yield_table()
@@ -133,17 +133,24 @@ def _repeated(table: pd.DataFrame, times: int) -> pd.DataFrame:
     return pd.concat(copies, ignore_index=True)
 
 
-def _quantlib_on_chain(chain: pd.DataFrame) -> Iterator[Timed]:
+def _on_chain(chain: pd.DataFrame) -> Iterator[Timed]:
+    """QuantLib's two methods and qfpde take turns, so that a slow spell falls on all alike."""
     sample = _even_sample(chain, _BASELINE_ROWS)
+    contracts = [Contract(row) for row in sample.itertuples()]
     methods = {"100 × 100": Contract.finite_differences, "the baseline": Contract.baseline}
+    pricing = _pricing(chain)
+    error = _error(pricing().price, chain)
+    theirs, ours = dict.fromkeys(methods, 0.0), []
+    for place, contract in enumerate(contracts):
+        for name, method in methods.items():
+            theirs[name] += min(seconds(partial(method, contract)) for _ in range(2))
+        if place % _TURN == 0:
+            ours.append(min(seconds(pricing) for _ in range(2)))
     for name, method in methods.items():
-        contracts = [Contract(row) for row in sample.itertuples()]
-        prices, spent = [], 0.0
-        for contract in contracts:
-            spent += min(seconds(lambda c=contract, m=method: m(c)) for _ in range(2))
-            prices.append(method(contract))
+        their_error = _error([method(contract) for contract in contracts], sample)
         work = f"AAPL chain, {len(sample)} even rows"
-        yield Timed(work, f"QuantLib FD, {name}", _error(prices, sample), spent / len(sample))
+        yield Timed(work, f"QuantLib FD, {name}", their_error, theirs[name] / len(sample))
+    yield Timed("AAPL chain", "qfpde, default", error, float(np.mean(ours)) / len(chain))
 
 
 def _ours(work: str, table: pd.DataFrame, engine: object = None) -> Timed:
